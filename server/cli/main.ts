@@ -1,5 +1,7 @@
 import { CommanderError } from "commander";
 import { type ErrorCode, toFailure } from "../../protocol/errors.ts";
+import { explainFullDisk } from "../host/disk.ts";
+import { findHome } from "../host/folders.ts";
 import { openConsole } from "./console.ts";
 import { createProgram } from "./program.ts";
 
@@ -32,7 +34,7 @@ try {
   if (error instanceof CommanderError) {
     status = error.exitCode === 0 ? 0 : EXIT_STATUS.input;
   } else {
-    const { code, message } = toFailure(error);
+    const { code, message } = toFailure(explainFullDisk(error, findHome()));
     console.notice(code === "internal" ? `This is our bug: ${(error as Error).stack ?? message}` : message);
     status = EXIT_STATUS[code];
   }

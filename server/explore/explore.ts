@@ -18,7 +18,7 @@ import { isViolation } from "./properties.ts";
 import { isGuestPanic, type Rollout, readObservations, runRollout, type Watcher } from "./rollout.ts";
 import { withSaved } from "./saved.ts";
 import { beginSearch, type Job, learn, planJob, WHOLE_TEST } from "./search.ts";
-import { discardUnused, limitSnapshots } from "./tidy.ts";
+import { discardUnused } from "./tidy.ts";
 
 export interface ExploreOptions {
   /** In real seconds, after set-up. */
@@ -130,7 +130,6 @@ async function search(
       // Saved first, so that the file never names a moment that is gone.
       writeExploration(store, multiverse, exploration);
       discardUnused(store, exploration);
-      limitSnapshots(store, exploration);
       review();
     }
   }

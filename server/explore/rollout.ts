@@ -65,7 +65,7 @@ export async function runRollout(
     vm = await pool.acquire(start, task);
     await saveIfDue(vm, SNAPSHOT_WHEN.discarding);
     // Most rollouts lead nowhere, so a snapshot is taken only once another starts from this one.
-    vm.table = undefined;
+    vm.base = undefined;
     const deadline = performance.now() + patience * 1000;
     while (rollout.end.ns < ns && performance.now() < deadline) {
       await advance(vm, timeline, { ns }, task);

@@ -3,6 +3,7 @@ import { existsSync, mkdtempSync, readdirSync, readFileSync, statSync } from "no
 import { rename, rm, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { MultiverseError } from "../../protocol/errors.ts";
+import { isDiskFull } from "./disk.ts";
 import { findCache } from "./folders.ts";
 import { makeCacheFolder, withLock } from "./lock.ts";
 import type { Task } from "./task.ts";
@@ -25,7 +26,7 @@ export async function withScratch<T>(work: (folder: string) => Promise<T>): Prom
     folder = mkdtempSync(join(parent, "work-"));
     return await work(folder);
   } catch (error) {
-    if (!["ENOSPC", "EDQUOT"].includes((error as NodeJS.ErrnoException).code ?? "")) throw error;
+    if (!isDiskFull(error)) throw error;
     throw new MultiverseError(
       "setup",
       `The disk that holds ${findCache()} is full. Free some space, or set MULTIVERSE_CACHE to another folder.`,

@@ -2,12 +2,13 @@ import * as fs from "node:fs";
 import { join } from "node:path";
 import { deserialize, serialize } from "node:v8";
 import { sha256, withScratch } from "../host/cache.ts";
+import { markUsed } from "../host/disk.ts";
 import { findCache } from "../host/folders.ts";
 import { makeCacheFolder, withLock } from "../host/lock.ts";
 import type { Task } from "../host/task.ts";
 import type { Qemu } from "./kit/qemu.ts";
 import { type Hardware, type Machine, PAGE_SIZE } from "./machine.ts";
-import { NO_PAGES, type PageHashes, scanPages } from "./pages.ts";
+import { listRuns, NO_PAGES, type PageHashes, scanPages } from "./pages.ts";
 import { listQemuArguments, placeDisks } from "./qemu-arguments.ts";
 import { startMachine } from "./qemu-machine.ts";
 
@@ -61,18 +62,37 @@ async function saveBoot(qemu: Qemu, hardware: Hardware, folder: string, task: Ta
       fs.writeSync(file, bytes, 0, PAGE_SIZE, page * PAGE_SIZE);
     });
     fs.fsyncSync(file);
-    fs.writeFileSync(join(folder, "state"), serialize({ ram, devices: await machine.saveDevices(), ns }));
+    const state = serialize({ ram, devices: await machine.saveDevices(), ns });
+    fs.writeFileSync(join(folder, "state"), state, { flush: true });
+    fs.writeFileSync(join(folder, "checksum"), sha256(state), { flush: true });
   } finally {
     fs.closeSync(file);
     await machine.close();
   }
 }
 
+function holdsPages(path: string, ram: PageHashes): boolean {
+  const file = fs.openSync(path, "r");
+  try {
+    const read = (target: Uint8Array, address: number): void =>
+      void fs.readSync(file, target, { position: address });
+    return scanPages({ listWritten: () => listRuns(ram), read }, ram).pages.length === 0;
+  } finally {
+    fs.closeSync(file);
+  }
+}
+
+/** Gives nothing if it is missing or damaged. Every VM would inherit the damage, and seem to diverge. */
 function readBoot(key: string, folder: string, memory: number): Boot | undefined {
   const ramFile = join(folder, "ram");
   try {
     if (fs.statSync(ramFile).size !== memory) return undefined;
-    return { key, ramFile, ...deserialize(fs.readFileSync(join(folder, "state"))) };
+    const state = fs.readFileSync(join(folder, "state"));
+    if (sha256(state) !== fs.readFileSync(join(folder, "checksum"), "utf8")) return undefined;
+    const boot: Boot = { key, ramFile, ...deserialize(state) };
+    if (!holdsPages(ramFile, boot.ram)) return undefined;
+    markUsed(folder);
+    return boot;
   } catch {
     return undefined;
   }

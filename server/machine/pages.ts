@@ -1,6 +1,6 @@
 import { createHash } from "node:crypto";
 import xxhash from "xxhash-wasm";
-import { type GuestRam, PAGE_SIZE } from "./machine.ts";
+import { type GuestRam, PAGE_SIZE, type PageRun } from "./machine.ts";
 
 /** Some pages of RAM, in order, and a hash of each. */
 export interface PageHashes {
@@ -31,12 +31,25 @@ export function walkPages({ pages }: PageHashes): (page: number) => number {
   };
 }
 
+/** Pages must be added in rising order. */
+export function addToRuns(runs: PageRun[], page: number): void {
+  const last = runs.at(-1);
+  if (last && last.first + last.count === page) last.count++;
+  else runs.push({ first: page, count: 1 });
+}
+
+export function listRuns({ pages }: PageHashes): PageRun[] {
+  const runs: PageRun[] = [];
+  for (const page of pages) addToRuns(runs, page);
+  return runs;
+}
+
 /**
  * Finds the pages that differ from `base`, in which a missing page is all zeros. The answer depends on the
  * content of RAM alone. The bytes given to `visit` last only for the call.
  */
 export function scanPages(
-  ram: GuestRam,
+  ram: Pick<GuestRam, "listWritten" | "read">,
   base: PageHashes,
   visit: (page: number, hash: bigint, bytes: Buffer) => void = () => {},
 ): PageHashes {

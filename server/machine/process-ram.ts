@@ -1,6 +1,7 @@
 import { closeSync, openSync, readFileSync, readSync, writeSync } from "node:fs";
 import { MultiverseError } from "../../protocol/errors.ts";
 import { type GuestRam, PAGE_SIZE, type PageRun } from "./machine.ts";
+import { addToRuns } from "./pages.ts";
 
 // The top bits of an entry in /proc/PID/pagemap.
 const PRESENT_OR_SWAPPED = 0b11 << 30;
@@ -49,20 +50,13 @@ export function openProcessRam(pid: number, size: number, file: string): GuestRa
       expect(writeSync(memory, source, 0, source.length, start + address), source.length),
     listWritten() {
       const runs: PageRun[] = [];
-      let run: PageRun | undefined;
       const pages = size / PAGE_SIZE;
       for (let first = 0; first < pages; first += pagemapChunk.length / 2) {
         const count = Math.min(pagemapChunk.length / 2, pages - first);
         expect(readSync(pagemap, pagemapChunk, 0, count * 8, (start / PAGE_SIZE + first) * 8), count * 8);
         for (let i = 0; i < count; i++) {
           const flags = pagemapChunk[2 * i + 1];
-          if (!(flags & PRESENT_OR_SWAPPED) || flags & FILE_BACKED) continue;
-          if (run && run.first + run.count === first + i) {
-            run.count++;
-          } else {
-            run = { first: first + i, count: 1 };
-            runs.push(run);
-          }
+          if (flags & PRESENT_OR_SWAPPED && !(flags & FILE_BACKED)) addToRuns(runs, first + i);
         }
       }
       return runs;

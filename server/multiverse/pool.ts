@@ -1,3 +1,4 @@
+import { existsSync } from "node:fs";
 import { availableParallelism } from "node:os";
 import { MultiverseError } from "../../protocol/errors.ts";
 import type { Task } from "../host/task.ts";
@@ -8,12 +9,14 @@ import type { Store } from "./store/database.ts";
 import { getStep, type Moment, walkBack } from "./store/moments.ts";
 import {
   DamagedSnapshot,
-  EMPTY_TABLE,
   findSnapshot,
   forgetSnapshot,
+  NO_BASE,
   restoreSnapshot,
   type Snapshot,
 } from "./store/snapshots.ts";
+import { findTimeline } from "./store/timelines.ts";
+import { markMultiverseUsed } from "./store/usage.ts";
 import { replayTo, SNAPSHOT_WHEN, saveIfDue, throwIfStopped, type Vm } from "./vm.ts";
 
 /** Paused VMs cost memory but no CPU, and each one saves a branch a restore and a cold translation cache. */
@@ -38,6 +41,16 @@ export function createPool(store: Store): Pool {
   const waiting: (() => void)[] = [];
   let closed = false;
 
+  async function open(id: string, task: Task): Promise<Multiverse> {
+    markMultiverseUsed(store, id);
+    const known = multiverses.get(id);
+    // `gc` in another process may have removed either.
+    if (known && existsSync(known.boot.ramFile) && known.root === findTimeline(store, id)) return known;
+    const opened = await openMultiverse(store, id, task);
+    if (multiverses.get(id) === known) multiverses.set(id, opened);
+    return multiverses.get(id) ?? opened;
+  }
+
   function start({ qemu, hardware, boot }: Multiverse): Promise<Machine> {
     if (closed) throw new MultiverseError("stopped", "Stopped.");
     const machine = startMachine(qemu, hardware, boot.ramFile, "blank");
@@ -60,11 +73,11 @@ export function createPool(store: Store): Pool {
   async function restore(multiverse: Multiverse, moment: Moment, snapshot?: Snapshot): Promise<Vm> {
     const machine = await takeBlank(multiverse);
     try {
-      let table = EMPTY_TABLE;
-      if (snapshot) table = await restoreSnapshot(store, snapshot.key, moment, machine);
+      let base = NO_BASE;
+      if (snapshot) base = await restoreSnapshot(store, snapshot.key, moment, machine);
       else await machine.loadDevices(multiverse.boot.devices);
       spare ??= { multiverse, machine: start(multiverse) };
-      return { multiverse, machine, moment, table, debt: 0, snapshotCost: 0 };
+      return { multiverse, machine, moment, base, debt: 0, snapshotCost: 0 };
     } catch (error) {
       await machine.close();
       throw error;
@@ -115,7 +128,7 @@ export function createPool(store: Store): Pool {
     const oldest = idle.length > MOST_IDLE ? idle.shift() : undefined;
     if (!oldest) return;
     // Only a cache is at stake, so a failure here is not the caller's.
-    await saveIfDue(oldest, SNAPSHOT_WHEN.forking).catch(() => {});
+    await saveIfDue(oldest, SNAPSHOT_WHEN.leaving).catch(() => {});
     oldest.machine.close();
   }
 
@@ -124,10 +137,7 @@ export function createPool(store: Store): Pool {
       await takeTurn(task);
       let vm: Vm | undefined;
       try {
-        const id = moment.timeline.multiverse;
-        const multiverse = multiverses.get(id) ?? (await openMultiverse(store, id, task));
-        if (!multiverses.has(id)) multiverses.set(id, multiverse);
-        vm = await takeNearest(multiverse, moment);
+        vm = await takeNearest(await open(moment.timeline.multiverse, task), moment);
         await replayTo(vm, moment, task);
         return vm;
       } catch (error) {
@@ -140,6 +150,7 @@ export function createPool(store: Store): Pool {
     async close() {
       closed = true;
       await Promise.allSettled([...machines].map(async (machine) => (await machine).close()));
+      await store.budget.settle();
     },
   };
 }

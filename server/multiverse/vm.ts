@@ -1,5 +1,6 @@
 import { MultiverseError } from "../../protocol/errors.ts";
 import { findWake } from "../director/director.ts";
+import { isDiskFull } from "../host/disk.ts";
 import type { Task } from "../host/task.ts";
 import type { Machine, Stop } from "../machine/machine.ts";
 import type { Step } from "../machine/records.ts";
@@ -7,7 +8,7 @@ import type { Multiverse } from "./multiverse.ts";
 import { diverged, recordSteps } from "./record.ts";
 import { findNextCommands, readCommands, readState } from "./store/decisions.ts";
 import { getTip, type Moment, walkBack } from "./store/moments.ts";
-import { findSnapshot, type PageTable, saveSnapshot } from "./store/snapshots.ts";
+import { type Base, findSnapshot, saveSnapshot } from "./store/snapshots.ts";
 import { hashInput, readInput, type Timeline } from "./store/timelines.ts";
 
 /** A machine that is paused at a recorded moment, before that moment's commands. */
@@ -15,8 +16,8 @@ export interface Vm {
   multiverse: Multiverse;
   machine: Machine;
   moment: Moment;
-  /** Of the snapshot that it last saved or restored. Without one it takes no snapshots. */
-  table?: PageTable;
+  /** Without one it takes no snapshots. */
+  base?: Base;
   /** Milliseconds that a replay from that snapshot would take. */
   debt: number;
   /** Milliseconds that its last snapshot took. */
@@ -32,17 +33,25 @@ export const SNAPSHOT_WHEN = {
   running: { least: 700, costs: 10 },
   /** Where one input arrives, others are likely to. */
   forking: { least: 150, costs: 3 },
+  /** A VM that must make room. One short command on a fresh fork is not worth its pages. */
+  leaving: { least: 500, costs: 3 },
   discarding: { least: 40, costs: 1 },
 };
 
 export async function saveIfDue(vm: Vm, when: { least: number; costs: number }): Promise<void> {
-  const { multiverse, machine, moment, table } = vm;
-  if (!table || vm.debt < Math.max(when.least, when.costs * vm.snapshotCost)) return;
+  const { multiverse, machine, moment, base } = vm;
+  if (!base || vm.debt < Math.max(when.least, when.costs * vm.snapshotCost)) return;
   const { store, boot } = multiverse;
   if (findSnapshot(store, boot, { timeline: moment.timeline, lastStep: moment.step })?.step === moment.step)
     return;
   const began = performance.now();
-  vm.table = await saveSnapshot(store, boot, { machine, moment, before: table });
+  const saved = await saveSnapshot(store, boot, { machine, moment, base }).catch((error) => {
+    // History can go on without a snapshot, and the budget makes room for the next.
+    if (isDiskFull(error)) return { base, bytes: Infinity };
+    throw error;
+  });
+  vm.base = saved.base;
+  store.budget.spend(saved.bytes);
   vm.snapshotCost = performance.now() - began;
   vm.debt = 0;
 }

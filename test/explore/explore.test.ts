@@ -3,7 +3,6 @@ import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
 import { readExploration } from "../../server/explore/exploration.ts";
 import { explore } from "../../server/explore/explore.ts";
-import { limitSnapshots } from "../../server/explore/tidy.ts";
 import { silentTask } from "../../server/host/task.ts";
 import { runCli, startCli } from "../support/cli.ts";
 import { makeFolder, openTestSession } from "../support/session.ts";
@@ -35,10 +34,7 @@ test("guided search gets through a maze in a sliver of the 65,536 restarts it ta
   expect(count(session, "timelines")).toBe(exploration.kept.length + 1);
   expect(exploration.kept.length).toBeLessThan(Math.min(report.rollouts, holders.size + 20));
   expect(count(session, "events WHERE owner NOT IN (SELECT key FROM timelines)")).toBe(0);
-
-  const forked = "snapshots WHERE timeline IN (SELECT key FROM timelines WHERE parent IS NOT NULL)";
-  limitSnapshots(session.engine.store, exploration, 0);
-  expect(count(session, forked)).toBe(0);
+  expect(count(session, "snapshots WHERE timeline NOT IN (SELECT key FROM timelines)")).toBe(0);
   await session.run(report.properties[0].counterexample.moment, "app", "true");
 });
 

@@ -2,6 +2,8 @@ import { mkdirSync } from "node:fs";
 import { join } from "node:path";
 import Database from "better-sqlite3";
 import { MultiverseError } from "../../../protocol/errors.ts";
+import { explainFullDisk, isDiskFull } from "../../host/disk.ts";
+import { type Budget, createBudget, findBudgetBytes } from "./budget.ts";
 
 export const STORE_FORMAT = 1;
 
@@ -43,7 +45,8 @@ type Value = string | number | Uint8Array | null | undefined;
 /** Everything under MULTIVERSE_HOME. Several processes may have it open at once. */
 export interface Store {
   /** The path of a folder in the home, which exists. */
-  folder(name: "snapshots" | "files" | "parts" | "explorations"): string;
+  folder(name: "snapshots" | "files" | "parts" | "explorations" | "used"): string;
+  budget: Budget;
   get<Row>(sql: string, ...values: Value[]): Row | undefined;
   all<Row>(sql: string, ...values: Value[]): Row[];
   iterate<Row>(sql: string, ...values: Value[]): IterableIterator<Row>;
@@ -51,6 +54,8 @@ export interface Store {
   run(sql: string, ...values: Value[]): number;
   /** All or nothing, and alone among writers. */
   write<T>(work: () => T): T;
+  /** Gives the space of deleted rows back to the file system, if that is worth rewriting the store for. */
+  shrink(): void;
   close(): void;
 }
 
@@ -76,11 +81,12 @@ function openDatabase(home: string): Database.Database {
 }
 
 export function openStore(home: string): Store {
+  const budgetBytes = findBudgetBytes();
   let database: Database.Database;
   try {
     database = openDatabase(home);
   } catch (error) {
-    if (error instanceof MultiverseError) throw error;
+    if (error instanceof MultiverseError || isDiskFull(error)) throw explainFullDisk(error, home);
     const cause = (error as Error).message;
     throw new MultiverseError(
       "setup",
@@ -97,7 +103,8 @@ export function openStore(home: string): Store {
     return statement;
   }
 
-  return {
+  const store: Store = {
+    budget: createBudget(() => store, budgetBytes),
     folder(name) {
       mkdirSync(join(home, name), { recursive: true });
       return join(home, name);
@@ -107,6 +114,16 @@ export function openStore(home: string): Store {
     iterate: <Row>(sql: string, ...values: Value[]) => prepare(sql).iterate(values) as IterableIterator<Row>,
     run: (sql, ...values) => Number(prepare(sql).run(values).lastInsertRowid),
     write: (work) => database.transaction(work).immediate(),
+    shrink() {
+      const count = (pragma: string): number => database.pragma(pragma, { simple: true }) as number;
+      try {
+        if (count("freelist_count") > count("page_count") / 4) database.exec("VACUUM");
+        database.pragma("wal_checkpoint(TRUNCATE)");
+      } catch (error) {
+        if (!isDiskFull(error)) throw error;
+      }
+    },
     close: () => void database.close(),
   };
+  return store;
 }

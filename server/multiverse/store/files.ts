@@ -3,6 +3,7 @@ import { existsSync } from "node:fs";
 import { open, rename, rm } from "node:fs/promises";
 import { join } from "node:path";
 import { MultiverseError } from "../../../protocol/errors.ts";
+import { markUsed } from "../../host/disk.ts";
 import type { Store } from "./database.ts";
 
 /** Bytes taken out of a guest, named by their SHA-256. */
@@ -44,8 +45,12 @@ export async function rememberFile(
   produce: () => AsyncIterable<Uint8Array>,
 ): Promise<StoredFile> {
   const known = store.get<StoredFile>("SELECT file AS id, size FROM inspections WHERE key = ?", key);
-  if (known && existsSync(join(store.folder("files"), known.id))) return known;
+  if (known && existsSync(join(store.folder("files"), known.id))) {
+    markUsed(findStoredFile(store, known.id));
+    return known;
+  }
   const file = await storeFile(store, produce());
   store.run("INSERT OR REPLACE INTO inspections VALUES (?, ?, ?)", key, file.id, file.size);
+  store.budget.spend(file.size);
   return file;
 }

@@ -4,6 +4,7 @@ import { link, rename, rm, stat, truncate } from "node:fs/promises";
 import { join } from "node:path";
 import { pipeline } from "node:stream/promises";
 import type { World } from "../../director/state.ts";
+import { markUsed } from "../../host/disk.ts";
 import type { Hardware } from "../../machine/machine.ts";
 import type { Store } from "./database.ts";
 
@@ -37,8 +38,14 @@ export function findHardware(store: Store, { system, kit, disks }: Manifest): Ha
   };
 }
 
+export function listParts({ kernel, initrd, disks }: Hardware): string[] {
+  return [kernel, initrd, ...disks.map(({ path }) => path)];
+}
+
 /** `used` is how much of the file is data; the rest is a hole, and stays one. */
 async function keepPart(from: string, to: string, used = Number.POSITIVE_INFINITY): Promise<void> {
+  // Until a manifest names it, only its date keeps `gc` off it.
+  for (const path of [from, to]) markUsed(path);
   if (existsSync(to)) return;
   const partial = `${to}.partial-${randomUUID()}`;
   try {

@@ -18,10 +18,14 @@ export function readNumber(tree: Tree): number {
 }
 
 /** All units are powers of 1024, as in Docker. */
-export function readBytes(tree: Tree): number {
-  const match = /^(\d+(?:\.\d+)?) ?(?:([kmgt])i?)?b?$/.exec(textOf(tree).toLowerCase());
+export function parseBytes(text: string): number | undefined {
+  const match = /^(\d+(?:\.\d+)?) ?(?:([kmgt])i?)?b?$/.exec(text.toLowerCase());
   const bytes = match ? Math.floor(Number(match[1]) * 1024 ** " kmgt".indexOf(match[2] ?? " ")) : Number.NaN;
-  return Number.isSafeInteger(bytes) ? bytes : failExpecting(tree, "a size such as 512m or 2g");
+  return Number.isSafeInteger(bytes) ? bytes : undefined;
+}
+
+export function readBytes(tree: Tree): number {
+  return parseBytes(textOf(tree)) ?? failExpecting(tree, "a size such as 512m or 2g");
 }
 
 const nanoseconds: Record<string, number> = {

@@ -1,0 +1,135 @@
+import { randomUUID } from "node:crypto";
+import * as fs from "node:fs";
+import { setImmediate as letOthersRun } from "node:timers/promises";
+import { type Entry, isDiskFull, listEntries, removeEntries } from "../../host/disk.ts";
+import { PAGE_SIZE } from "../../machine/machine.ts";
+import type { Store } from "./database.ts";
+import { EMPTY_TABLE, findSnapshotFile, type PageTable, readIndex } from "./snapshot-files.ts";
+
+// Mark and sweep, with no lock. A snapshot is only ever completed while its base is still listed, so whatever
+// later snapshots share of old packs is marked already. Restoring checks every page all the same.
+
+/** A pack is rewritten only once less than this share of it is in use. */
+const WORTH_REWRITING = 0.9;
+const RUN_PAGES = 256;
+
+/** For each pack, a 1 at every slot that is in use. */
+type Marks = Map<number, Uint8Array>;
+
+function listComplete(store: Store): number[] {
+  return store.all<{ key: number }>("SELECT key FROM snapshots WHERE complete").map(({ key }) => key);
+}
+
+function findTable(store: Store, key: number): PageTable | undefined {
+  try {
+    return readIndex(store, key).table;
+  } catch {
+    return undefined;
+  }
+}
+
+function countUnmarked(marks: Marks, { packs, slots }: PageTable): number {
+  return packs.reduce((sum, pack, at) => sum + (marks.get(pack)?.[slots[at]] ? 0 : 1), 0);
+}
+
+function mark(marks: Marks, { packs, slots }: PageTable): void {
+  packs.forEach((pack, at) => {
+    let used = marks.get(pack);
+    if (!used || used.length <= slots[at]) {
+      const grown = new Uint8Array(2 * slots[at] + 1);
+      grown.set(used ?? []);
+      used = grown;
+      marks.set(pack, used);
+    }
+    used[slots[at]] = 1;
+  });
+}
+
+/**
+ * The lower, the sooner kept. Every second snapshot may go unused twice as long, every fourth four times, and
+ * so on. A long history therefore thins out, where plain age would take all of its beginning.
+ */
+function rank(key: number, unusedMs: number): number {
+  return unusedMs / Math.min(key & -key, 64);
+}
+
+/** Marks the pages of the best snapshots that fit together, and gives their keys. */
+async function chooseKept(store: Store, keys: number[], bytes: number, marks: Marks): Promise<Set<number>> {
+  const now = Date.now();
+  const ranked = keys.flatMap((key) => {
+    const stats = fs.statSync(findSnapshotFile(store, key, "index"), { throwIfNoEntry: false });
+    return stats ? { key, size: stats.blocks * 512, rank: rank(key, now - stats.mtimeMs) } : [];
+  });
+  const kept = new Set<number>();
+  let room = bytes;
+  for (const { key, size } of ranked.sort((a, b) => a.rank - b.rank)) {
+    const table = size <= room && findTable(store, key);
+    const cost = table ? size + countUnmarked(marks, table) * PAGE_SIZE : Infinity;
+    if (table && cost <= room) {
+      mark(marks, table);
+      kept.add(key);
+      room -= cost;
+    }
+    await letOthersRun();
+  }
+  return kept;
+}
+
+/** Leaves holes where the other pages were, so that no index has to change. */
+function rewritePack(path: string, used: Uint8Array): void {
+  const draft = `${path}.${randomUUID()}`;
+  const files: number[] = [];
+  try {
+    files.push(fs.openSync(path, "r"));
+    files.push(fs.openSync(draft, "w"));
+    const run = Buffer.allocUnsafe(RUN_PAGES * PAGE_SIZE);
+    for (let at = used.indexOf(1), count = 1; at >= 0; at = used.indexOf(1, at + count), count = 1) {
+      while (count < RUN_PAGES && used[at + count]) count++;
+      const size = fs.readSync(files[0], run, 0, count * PAGE_SIZE, at * PAGE_SIZE);
+      // A short write means that the disk is full.
+      if (fs.writeSync(files[1], run, 0, size, at * PAGE_SIZE) < size) return;
+    }
+    fs.renameSync(draft, path);
+  } catch (error) {
+    if (!isDiskFull(error) && (error as NodeJS.ErrnoException).code !== "ENOENT") throw error;
+  } finally {
+    for (const file of files) fs.closeSync(file);
+    fs.rmSync(draft, { force: true });
+  }
+}
+
+async function sweep(entries: Entry[], kept: Set<number>, marks: Marks): Promise<void> {
+  const findUsed = ({ name }: Entry) =>
+    name.endsWith(".pages") ? marks.get(Number.parseInt(name, 10)) : undefined;
+  const isKept = ({ name }: Entry): boolean => /^\d+\.\w+$/.test(name) && kept.has(Number.parseInt(name, 10));
+  await removeEntries(entries.filter((entry) => !isKept(entry) && !findUsed(entry)));
+  for (const entry of entries) {
+    const used = findUsed(entry);
+    if (!used || used.reduce((sum, one) => sum + one, 0) * PAGE_SIZE >= entry.bytes * WORTH_REWRITING)
+      continue;
+    rewritePack(entry.path, used);
+    await letOthersRun();
+  }
+}
+
+/**
+ * Keeps the snapshots that are most worth it and whose pages fit in `bytes`, which their files may pass by a
+ * ninth. Also clears away damaged snapshots and what killed processes left.
+ */
+export async function evictSnapshots(store: Store, bytes: number): Promise<void> {
+  // Listed first, so that each of these files belongs to a snapshot that the transaction below decides on.
+  const entries = listEntries(store.folder("snapshots"));
+  const considered = new Set(listComplete(store));
+  const marks: Marks = new Map();
+  const kept = await chooseKept(store, [...considered], bytes, marks);
+  const newcomers = store.write(() => {
+    const evicted = JSON.stringify([...considered].filter((key) => !kept.has(key)));
+    store.run("DELETE FROM snapshots WHERE NOT complete OR key IN (SELECT value FROM json_each(?))", evicted);
+    return listComplete(store).filter((key) => !considered.has(key));
+  });
+  for (const key of newcomers) {
+    mark(marks, findTable(store, key) ?? EMPTY_TABLE);
+    kept.add(key);
+  }
+  await sweep(entries, kept, marks);
+}
