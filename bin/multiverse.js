@@ -1,5 +1,4 @@
 #!/usr/bin/env node
-import { register } from "tsx/esm/api";
+import { start } from "./start.js";
 
-register({ tsconfig: false });
-await import("../server/cli/main.ts");
+await start("server/cli/main.ts");

@@ -3,10 +3,17 @@ import { MultiverseError, toFailure } from "../../protocol/errors.ts";
 import { withScratch } from "../host/cache.ts";
 import { findCache, findHome } from "../host/folders.ts";
 import type { Task } from "../host/task.ts";
-import { findMissingTools, formatInstallCommand, hostTools } from "../host/tools.ts";
+import {
+  compilerTools,
+  findMissingTools,
+  formatInstallCommand,
+  packageTools,
+  processTools,
+} from "../host/tools.ts";
 import { connectEngine, listEndpoints } from "../image/engine/connect.ts";
 import { bootMachine } from "../machine/boot.ts";
 import { loadKit } from "../machine/kit/kit.ts";
+import { readPrograms, readShipped } from "../machine/kit/programs.ts";
 import { findQemu } from "../machine/kit/qemu.ts";
 import { openStore } from "../multiverse/store/database.ts";
 
@@ -31,7 +38,8 @@ const CHECKS: Check[] = [
   {
     name: "Host tools",
     run() {
-      const missing = findMissingTools(hostTools);
+      const compiler = readPrograms().every(readShipped) ? [] : compilerTools;
+      const missing = findMissingTools([...processTools, ...packageTools, ...compiler]);
       if (missing.length === 0) return `all present; Node.js ${process.versions.node}`;
       throw new MultiverseError(
         "setup",

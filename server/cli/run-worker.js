@@ -1,5 +1,4 @@
 // A thread does not inherit the loader that lets Node import TypeScript.
-import { register } from "tsx/esm/api";
+import { start } from "../../bin/start.js";
 
-register({ tsconfig: false });
-await import("./run-evaluator.ts");
+await start("server/cli/run-evaluator.ts");

@@ -27,9 +27,6 @@ export const compilerTools: Tool[] = [
   { command: "/usr/lib/x86_64-linux-gnu/libc.a", package: "libc6-dev" },
 ];
 
-/** All that a first run needs of the host. */
-export const hostTools: Tool[] = [...processTools, ...packageTools, ...compilerTools];
-
 function isExecutable(path: string): boolean {
   try {
     accessSync(path, constants.X_OK);

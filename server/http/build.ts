@@ -78,8 +78,9 @@ async function removeOldBuilds(builds: string): Promise<void> {
   await Promise.all(old.map((path) => rm(path, { recursive: true, force: true })));
 }
 
-/** Gives the folder of the built page, building it first if its sources changed. */
+/** Gives the folder of the built page. A checkout builds it first, if its sources changed. */
 export async function buildPage(task: Task): Promise<string> {
+  if (!existsSync(join(packageFolder, "src"))) return join(packageFolder, "dist/page");
   const builds = join(findCache(), "page");
   const build = join(builds, hashSources());
   if (existsSync(build)) {

@@ -1,11 +1,10 @@
-import { join } from "node:path";
 import { findBlob, sha256 } from "../../host/cache.ts";
-import { packageFolder } from "../../host/folders.ts";
 import type { Task } from "../../host/task.ts";
 import type { Disk } from "../../image/disk.ts";
 import { loadInitrd } from "./initrd.ts";
 import { loadKernel } from "./kernel.ts";
 import { loadKitDisk } from "./kit-disk.ts";
+import { AGENT_FOLDER } from "./programs.ts";
 
 /** All that a guest runs besides the user's images. Its files are named by content and never change. */
 export interface Kit {
@@ -21,7 +20,7 @@ export interface Kit {
 export async function loadKit(task: Task): Promise<Kit> {
   const { vmlinux, modules } = await loadKernel(task);
   const disk = await loadKitDisk(task);
-  const initrd = await loadInitrd(join(packageFolder, "guest/agent"), modules, task);
+  const initrd = await loadInitrd(AGENT_FOLDER, modules, task);
   const fingerprint = sha256([vmlinux, initrd, disk.digest].join(" "));
   return { fingerprint, kernel: findBlob(vmlinux), initrd: findBlob(initrd), disk };
 }

@@ -1,0 +1,30 @@
+// Builds what a package carries in dist/, besides the SDK.
+import { rmSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import type { Plugin } from "rolldown";
+import { build } from "vite";
+import { packageFolder } from "../../server/host/folders.ts";
+import { compilerTools, findMissingTools } from "../../server/host/tools.ts";
+import { buildGuest } from "./guest.ts";
+import { collectLibraries, formatNotices } from "./notices.ts";
+import { buildServer } from "./server.ts";
+
+const dist = join(packageFolder, "dist");
+const libraries = new Set<string>();
+const collect = (): Plugin[] => [collectLibraries(libraries)];
+
+// Installing must not change the host. Without a compiler the guest is left to the first start, as in a checkout.
+const skipsGuest = process.argv.includes("--from-git") && findMissingTools(compilerTools).length > 0;
+
+rmSync(join(dist, "guest"), { recursive: true, force: true });
+const guestNotices = skipsGuest ? [] : [await buildGuest(join(dist, "guest"))];
+await buildServer(join(dist, "server"), collect());
+process.env.NODE_ENV = "production";
+await build({
+  configFile: join(packageFolder, "vite.config.ts"),
+  configLoader: "runner",
+  logLevel: "error",
+  plugins: collect(),
+  worker: { plugins: collect },
+});
+writeFileSync(join(dist, "NOTICES.txt"), formatNotices(libraries, guestNotices));
