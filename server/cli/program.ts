@@ -3,9 +3,11 @@ import { availableParallelism } from "node:os";
 import { join } from "node:path";
 import { Command, InvalidArgumentError, Option } from "commander";
 import { type EngineSession, openSession } from "../explore/open.ts";
-import { packageFolder } from "../host/folders.ts";
+import { findHome, packageFolder } from "../host/folders.ts";
 import type { Task } from "../host/task.ts";
 import type { SessionOptions } from "../multiverse/session.ts";
+import { readProject } from "../system/project/read-project.ts";
+import { parseBytes } from "../system/project/units.ts";
 import type { Console } from "./console.ts";
 
 const DEFAULT_SYSTEM = join(packageFolder, "examples/redis");
@@ -34,8 +36,22 @@ function parseDuration(text: string): number {
   );
 }
 
+function parseSize(text: string): number {
+  const bytes = parseBytes(text);
+  if (bytes !== undefined) return bytes;
+  throw new InvalidArgumentError("Give a size such as 0, 500m or 20g.");
+}
+
+/** The example's project name, if the session has the containers that our tutorials are written for. */
+async function matchExample(session: EngineSession): Promise<string | undefined> {
+  const { name, services } = readProject(DEFAULT_SYSTEM, new Map(), () => {});
+  const { id: moment } = await session.call("prepare", {});
+  const found = (await session.call("list_containers", { moment })).map(({ name }) => name);
+  return found.join() === services.flatMap(({ containers }) => containers).join() ? name : undefined;
+}
+
 const system = (): Option =>
-  new Option("--system <system>", "a compose file or its folder").makeOptionMandatory();
+  new Option("--system <system>", "a compose file or its folder; --moment can do without");
 const moment = (): Option => new Option("--moment <id>", "start at this moment, not at the end of set-up");
 const seed = (): Option =>
   new Option("--seed <n>", "another seed gives another history (default: 0)").argParser(
@@ -63,21 +79,29 @@ export function createProgram(console: Console, finish: (status: number) => void
   program
     .command("serve", { isDefault: true })
     .description("open a notebook in the browser (the default)")
-    .argument("[system]", "a compose file or its folder (default: the Redis example)")
+    .argument("[system]", "a compose file or its folder (default: that of --moment, else the Redis example)")
     .option("--notebook <file>", "the notebook to open")
     .addOption(moment())
     .addOption(seed())
     .option("--port <n>", "0 takes any free port (default: 7420 or the next free)", parseInteger(65535))
     .option("--no-open", "only print the address")
-    .action(async (system: string = DEFAULT_SYSTEM, flags) => {
+    .action(async (given: string | undefined, flags) => {
       const { serve } = await import("./serve.ts");
       const notices: string[] = [];
       const notice = (message: string): void => {
         notices.push(message);
         console.notice(message);
       };
+      const system = given ?? (flags.moment === undefined ? DEFAULT_SYSTEM : undefined);
       const options = { ...flags, system, example: DEFAULT_SYSTEM, notices };
-      await withSession(options, (session) => serve(session, options, console), { ...console, notice });
+      async function work(session: EngineSession): Promise<number> {
+        if (system !== undefined) return serve(session, options, console);
+        // With no project, the home stands in as the folder that holds `notebooks`.
+        const name = await matchExample(session);
+        const folder = name ? DEFAULT_SYSTEM : findHome();
+        return serve({ ...session, name: name ?? session.name }, { ...options, system: folder }, console);
+      }
+      await withSession(options, work, { ...console, notice });
     });
 
   program
@@ -150,6 +174,13 @@ export function createProgram(console: Console, finish: (status: number) => void
         return 0;
       }),
     );
+
+  program
+    .command("gc")
+    .description("free disk space, and show what takes it")
+    .option("--budget <size>", "what snapshots and extracted files may keep, such as 0 or 500m", parseSize)
+    .option("--forget <days>", "also delete the multiverses unused for that long", parseInteger(100_000, 1))
+    .action(async (flags) => finish(await (await import("./gc.ts")).gc(flags, console)));
 
   program
     .command("doctor")

@@ -86,9 +86,19 @@ export async function createMultiverse(store: Store, manifest: Manifest, task: T
   return findTimeline(store, id) as Timeline;
 }
 
+/** A newer release's machine would not repeat its history here, and its director's state may mean anything. */
+export function checkVersions({ versions }: Pick<Manifest, "versions">): void {
+  if (versions.machine <= MACHINE_VERSION && versions.director <= DIRECTOR_VERSION) return;
+  throw new MultiverseError(
+    "setup",
+    `A newer release made this history (machine ${versions.machine}, director ${versions.director}). Upgrade to open it.`,
+  );
+}
+
 /** Any multiverse in the store opens, with the kit and images that it was made with. */
 export async function openMultiverse(store: Store, id: string, task: Task): Promise<Multiverse> {
   const manifest = readManifest(store, id);
+  checkVersions(manifest);
   const root = findTimeline(store, id) as Timeline;
   const first = getStep(store, root, 0);
   if (hashId(manifest) !== id)
@@ -100,7 +110,7 @@ export async function openMultiverse(store: Store, id: string, task: Task): Prom
   if (lost) {
     throw new MultiverseError(
       "setup",
-      `This moment needs ${lost}, which is gone. Open its system again to restore it.`,
+      `This moment needs ${lost}, which is gone. Open its system, or import its finding, again to restore it.`,
     );
   }
   const qemu = await findQemu(task);

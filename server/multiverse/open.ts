@@ -2,16 +2,18 @@ import { setMaxListeners } from "node:events";
 import { z } from "zod";
 import { MultiverseError } from "../../protocol/errors.ts";
 import { type Arguments, type OperationName, operations, type Results } from "../../protocol/operations.ts";
+import { explainFullDisk } from "../host/disk.ts";
 import { findHome } from "../host/folders.ts";
 import { silentTask, type Task } from "../host/task.ts";
 import { loadSystem } from "../system/load.ts";
 import { createHandlers, type Extension, type Handlers } from "./handlers.ts";
-import { createMultiverse, planMultiverse } from "./multiverse.ts";
+import { checkVersions, createMultiverse, planMultiverse } from "./multiverse.ts";
 import { createPool } from "./pool.ts";
 import type { Session, SessionOptions } from "./session.ts";
 import { setUp } from "./set-up.ts";
 import { openStore } from "./store/database.ts";
 import { findStoredFile } from "./store/files.ts";
+import { type Manifest, readManifest } from "./store/manifests.ts";
 import { type Moment, requireMoment } from "./store/moments.ts";
 import { hashId } from "./store/timelines.ts";
 import { openTerminal } from "./terminal.ts";
@@ -27,18 +29,48 @@ function parseArguments<Name extends OperationName>(name: Name, args: unknown): 
   throw new MultiverseError("input", `Wrong arguments for ${name}:\n${z.prettifyError(parsed.error)}`);
 }
 
-function explainFullDisk(error: unknown, home: string): unknown {
-  if (!["ENOSPC", "EDQUOT", "SQLITE_FULL"].includes((error as NodeJS.ErrnoException)?.code ?? ""))
-    return error;
-  return new MultiverseError(
-    "setup",
-    `The disk that holds ${home} is full. Nothing is lost: free some space and retry.`,
-  );
+/** A moment in the store needs no system. */
+export type EngineOptions = Omit<SessionOptions, "system"> & { system?: string };
+
+interface Start {
+  name: string;
+  prepare(task: Task): Promise<Moment>;
+}
+
+const SERVICES_IN_NAME = 3;
+
+/** The project's name is no input to history, so the store does not have it. */
+function nameByServices({ system }: Manifest): string {
+  const services = [...new Set(system.containers.map(({ service }) => service))];
+  return services.slice(0, SERVICES_IN_NAME).join(", ") + (services.length > SERVICES_IN_NAME ? ", …" : "");
+}
+
+async function findStart(engine: Engine, options: EngineOptions, task: Task): Promise<Start> {
+  const { store } = engine;
+  const chosen = options.moment === undefined ? undefined : requireMoment(store, options.moment);
+  const recorded = chosen && readManifest(store, chosen.timeline.multiverse);
+  if (recorded) checkVersions(recorded);
+  if (options.system === undefined) {
+    if (chosen && recorded) return { name: nameByServices(recorded), prepare: async () => chosen };
+    throw new MultiverseError(
+      "input",
+      "Give --system with a compose file or its folder, or --moment with an id.",
+    );
+  }
+  const loaded = await loadSystem(options.system, task);
+  const manifest = await planMultiverse(store, loaded, options.seed ?? 0, task);
+  if (chosen && chosen.timeline.multiverse !== hashId(manifest)) {
+    task.notice("That moment was made with another system, seed or release. It opens as it was then.");
+  }
+  return {
+    name: loaded.name,
+    prepare: async (task) => chosen ?? setUp(engine, await createMultiverse(store, manifest, task), task),
+  };
 }
 
 /** Loads the system and fetches what it needs. Nothing boots until an operation calls for it. */
 export async function openEngine(
-  options: SessionOptions,
+  options: EngineOptions,
   task: Task,
   extend: (engine: Engine) => Extension,
 ): Promise<Session & { engine: Engine }> {
@@ -72,18 +104,11 @@ export async function openEngine(
   }
 
   try {
-    const chosen = options.moment === undefined ? undefined : requireMoment(store, options.moment);
-    const loaded = await loadSystem(options.system, task);
-    const manifest = await planMultiverse(store, loaded, options.seed ?? 0, task);
-    if (chosen && chosen.timeline.multiverse !== hashId(manifest)) {
-      task.notice("That moment was made with another system, seed or release. It opens as it was then.");
-    }
-    const prepare = async (task: Task): Promise<Moment> =>
-      chosen ?? setUp(engine, await createMultiverse(store, manifest, task), task);
+    const { name, prepare } = await findStart(engine, options, task);
     const handlers: Handlers = { ...createHandlers(engine, prepare), ...extend(engine) };
 
     return {
-      name: loaded.name,
+      name,
       engine,
       call: <Name extends OperationName>(name: Name, args: Arguments<Name>, caller: Task = silentTask) =>
         perform<Results[Name]>(caller, (task) => {

@@ -23,13 +23,13 @@ test("exec passes on a script's output and exit status, and keeps separate words
   expect(words).toMatchObject({ status: 0, stdout: "a b|it's|$HOME|" });
 });
 
-test("exec and verify go on from a moment that another process made", async () => {
+test("exec and verify go on from a moment that another process made, with or without its system", async () => {
   const session = await openTestSession(REDIS_EXAMPLE, { home: process.env.MULTIVERSE_HOME });
   const { moment } = await session.run(await session.prepare(), "redis", "redis-cli set left here");
   await session.close();
   const at = [...SYSTEM, "--moment", moment.id];
   expect((await runCli(["exec", ...at, "--", "redis-cli get left"])).stdout).toBe("here\n");
-  const verified = await runCli(["verify", ...at]);
+  const verified = await runCli(["verify", "--moment", moment.id]);
   expect(verified).toMatchObject({ status: 0, stdout: expect.stringContaining(`Verified ${moment.id}`) });
 });
 
@@ -45,6 +45,8 @@ test("serve prints its address on one line, answers there, and ends cleanly on C
 
 test.each([
   [["exec", "--system", "/no/such/folder", "--", "true"], /\/no\/such\/folder/],
+  [["exec", "--", "true"], /Give --system .* or --moment/],
+  [["gc", "--budget", "lots"], /a size such as/],
   [["exec", ...SYSTEM, "--seed", "many", "--", "true"], /whole number/],
   [["verify", ...SYSTEM, "--moment", "0123456789abcdef-1"], /no moment .* MULTIVERSE_HOME/],
 ])("bad input exits with 2 and says why: %j", async (args, message) => {
