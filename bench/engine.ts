@@ -1,18 +1,23 @@
 // What time travel costs, against Docker, the wall clock and the bare host.
 import { execFileSync } from "node:child_process";
-import { join } from "node:path";
-import { startDocker } from "../test/support/docker.ts";
+import { applyInput } from "../server/director/inputs.ts";
+import { silentTask } from "../server/host/task.ts";
+import { encodeCommands } from "../server/machine/commands.ts";
+import { readState } from "../server/multiverse/store/decisions.ts";
+import { requireMoment } from "../server/multiverse/store/moments.ts";
+import { type Engine, readWorld } from "../server/multiverse/travel.ts";
 import { makeFolder, openTestSession } from "../test/support/session.ts";
-import { compare, type Row, time, timeMedian } from "./row.ts";
+import { findDockerBaseline } from "./docker.ts";
+import { compare, median, type Row, RUNS, time, timeMedian } from "./row.ts";
 
-const RUNS = 15;
 const IDLE_SECONDS = 600;
 const LEAST_IDLE_SPEED = 200;
 
 /** Each is the same program on both sides: Debian's bash and coreutils, or the host's. */
 const COMPUTATIONS = {
-  "sha256sum of 100 MB": "head -c 100M /dev/zero | sha256sum",
-  "a loop in bash": "/bin/bash -c 'for ((i = 0; i < 200000; i++)); do :; done'",
+  "`sha256sum` of 200 MB": "head -c 200M /dev/zero | sha256sum",
+  "A loop in bash": "/bin/bash -c 'for ((i = 0; i < 500000; i++)); do :; done'",
+  "`sort` of 300,000 lines": "seq 300000 | LC_ALL=C sort -r --parallel=1 -S 100M >/dev/null",
 };
 
 function openIdleSystem(memory: string) {
@@ -21,41 +26,65 @@ function openIdleSystem(memory: string) {
   return openTestSession(makeFolder({ "compose.yaml": JSON.stringify(compose) }));
 }
 
-async function measureDocker(): Promise<{ exec: number; fork: number }> {
-  const { docker, busybox, stop } = await startDocker();
-  try {
-    const folder = makeFolder({ "root/busybox": busybox });
-    execFileSync("tar", ["-cf", "image.tar", "--mode=755", "-C", "root", "."], { cwd: folder });
-    await docker("import", join(folder, "image.tar"), "base");
-    await docker("run", "--detach", "--name=live", "--network=none", "base", "/busybox", "sleep", "600");
-    const exec = await timeMedian(RUNS, (run) => docker("exec", "live", "/busybox", "echo", `${run}`));
-    const fork = await timeMedian(RUNS, async (run) => {
-      await docker("commit", "live", `fork${run}`);
-      await docker("run", "--network=none", `fork${run}`, "/busybox", "echo", `${run}`);
-    });
-    return { exec, fork };
-  } finally {
-    await stop();
-  }
-}
-
 async function measureFork(memory: string): Promise<number> {
   const session = await openIdleSystem(memory);
   const ready = await session.prepare();
   return timeMedian(RUNS, (run) => session.run(ready, "app", `echo ${run}`)).finally(() => session.close());
 }
 
+/** The same guest in the same QEMU, which runs to the exit with no pause, record or snapshot. */
+async function timeBare({ store, pool }: Engine, id: string, script: string): Promise<number> {
+  const at = requireMoment(store, id);
+  const input = { type: "command", container: "app", script } as const;
+  const state = readState(store, at.timeline, at.step);
+  const commands = encodeCommands(
+    applyInput(readWorld(store, at), state, at.ns, input, "0".repeat(16)).commands,
+  );
+  const vm = await pool.acquire(at, silentTask);
+  const elapsed = await time(async () => {
+    const steps = await vm.machine.run(commands, { types: ["exited"] });
+    if (!steps.at(-1)?.records.some((record) => record.type === "exited" && record.value === 0))
+      throw new Error(`Bare QEMU did not finish: ${script}`);
+  });
+  await vm.machine.close();
+  await pool.release(vm);
+  return elapsed;
+}
+
+async function measureComputation(
+  session: Awaited<ReturnType<typeof openIdleSystem>>,
+  name: string,
+  script: string,
+) {
+  const times: Record<string, number[]> = { native: [], ours: [], bare: [] };
+  // In turns, and each from a fresh fork that has done one command, so that neither side has a warmer QEMU.
+  const warmUp = async (label: string) =>
+    (await session.run(await session.prepare(), "app", `: ${name} ${label}`.replaceAll("`", ""))).moment;
+  for (let run = 0; run < 5; run++) {
+    times.native.push(await time(() => execFileSync("bash", ["-c", script])));
+    times.bare.push(await timeBare(session.engine, (await warmUp(`bare ${run}`)).id, script));
+    const moment = await warmUp(`ours ${run}`);
+    times.ours.push(await time(() => session.run(moment, "app", script)));
+  }
+  return [
+    compare(`${name} / bare QEMU`, median(times.ours), median(times.bare), 1.15),
+    compare(`${name} / the host`, median(times.ours), median(times.native)),
+  ];
+}
+
 export async function run(): Promise<Row[]> {
-  const docker = await measureDocker();
+  const docker = await findDockerBaseline();
   const [small, large] = [await measureFork("1g"), await measureFork("8g")];
   const session = await openIdleSystem("1g");
   try {
     let tip = await session.prepare();
-    const extend = async (script: string): Promise<void> => {
-      tip = (await session.run(tip, "app", script)).moment;
-    };
-    const echo = await timeMedian(RUNS, (run) => extend(`echo ${run}`));
-    const speed = (IDLE_SECONDS * 1000) / (await time(() => session.wait(tip, IDLE_SECONDS)));
+    const echo = await timeMedian(RUNS, async (run) => {
+      tip = (await session.run(tip, "app", `echo ${run}`)).moment;
+    });
+    const waiting = await timeMedian(5, async () => {
+      tip = await session.wait(tip, IDLE_SECONDS);
+    });
+    const speed = (IDLE_SECONDS * 1000) / waiting;
     const rows = [
       compare("`echo` on a live branch / `docker exec`", echo, docker.exec, 1 / 3),
       compare("Fork and `echo` / `docker commit` and `docker run`", small, docker.fork, 1 / 2),
@@ -67,10 +96,8 @@ export async function run(): Promise<Row[]> {
         met: speed >= LEAST_IDLE_SPEED,
       },
     ];
-    for (const [name, script] of Object.entries(COMPUTATIONS)) {
-      const native = await timeMedian(3, () => execFileSync("bash", ["-c", script]));
-      rows.push(compare(`${name} / on the host`, await timeMedian(3, () => extend(script)), native));
-    }
+    for (const [name, script] of Object.entries(COMPUTATIONS))
+      rows.push(...(await measureComputation(session, name, script)));
     return rows;
   } finally {
     await session.close();

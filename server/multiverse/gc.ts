@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import { listEntries, removeEntries, sumBytes } from "../host/disk.ts";
 import { findCache } from "../host/folders.ts";
-import { findBudgetBytes, trimCaches } from "./store/budget.ts";
+import { findBudgetBytes, trimCaches, withRoom } from "./store/budget.ts";
 import { openStore, type Store } from "./store/database.ts";
 import { discardMultiverse } from "./store/discard.ts";
 import { findHardware, listParts, readManifest } from "./store/manifests.ts";
@@ -72,7 +72,7 @@ export async function collectGarbage(
   const before = measure(home);
   const store = openStore(home);
   try {
-    await trimCaches(store, budget ?? findBudgetBytes());
+    await withRoom(store, () => trimCaches(store, budget ?? findBudgetBytes()));
     const all = listMultiverses(store);
     const old = all.filter((id) => measureUnusedMs(store, id) > forget * DAY_MS);
     for (const id of old) {

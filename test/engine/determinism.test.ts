@@ -180,7 +180,7 @@ describe("a store that was altered", () => {
     });
     await expect(goOn()).rejects.toMatchObject({
       code: "divergence",
-      message: /History diverged at .* replay differs/,
+      message: expect.stringMatching(/History diverged at .* replay differs/),
     });
   });
 

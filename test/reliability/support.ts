@@ -59,7 +59,7 @@ export async function connect(server) {
     async run({ id }, script) {
       const { moment, process } = await call("run", { moment: id, container: "client", script, timeout: 60 });
       const query = { of: { moment: moment.id }, filters: [{ process: process.id, lines: true }] };
-      const events = await call("read_events", { query, limit: 10_000 });
+      const events = await call("read_events", { query, limit: 20_000 });
       return { moment, lines: events.map((event) => event.output_text) };
     },
   };

@@ -1,11 +1,10 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { join } from "node:path";
-import { packageFolder } from "../../server/host/folders.ts";
 
-/** Starts the real command. `done` gives `{status, stdout, stderr}`. */
-export function startCli(args, { env = {}, ...options } = {}) {
-  const child = spawn(process.execPath, [join(packageFolder, "bin/multiverse.js"), ...args], {
+/** Starts the real command, after the words of `prefix`. `done` gives `{status, stdout, stderr}`. */
+export function startCli(args, { env = {}, prefix = [], ...options } = {}) {
+  const [command, ...words] = [...prefix, process.execPath, process.env.MULTIVERSE_TEST_CLI, ...args];
+  const child = spawn(command, words, {
     ...options,
     env: { ...process.env, ...env },
   });

@@ -1,6 +1,6 @@
 import { statfsSync } from "node:fs";
 import { MultiverseError } from "../../../protocol/errors.ts";
-import { listEntries, removeEntries, sumBytes } from "../../host/disk.ts";
+import { isDiskFull, listEntries, removeEntries, sumBytes } from "../../host/disk.ts";
 import { parseBytes } from "../../system/project/units.ts";
 import type { Store } from "./database.ts";
 import { evictSnapshots } from "./eviction.ts";
@@ -57,10 +57,17 @@ export async function trimCaches(store: Store, bytes: number): Promise<void> {
   await evictSnapshots(store, fits ? Infinity : room * AFTER_EVICTING);
 }
 
-/** For a full disk, on which not even a row can be deleted until some files have gone. */
-export async function dropSnapshots(store: Store): Promise<void> {
-  await removeEntries(listEntries(store.folder("snapshots")));
-  await trimCaches(store, 0);
+/** If the disk fills, gives up every snapshot and tries once more. */
+export async function withRoom<T>(store: Store, work: () => T | Promise<T>): Promise<T> {
+  try {
+    return await work();
+  } catch (error) {
+    if (!isDiskFull(error)) throw error;
+    // Not even a row can be deleted until some files have gone.
+    await removeEntries(listEntries(store.folder("snapshots")));
+    await trimCaches(store, 0);
+    return work();
+  }
 }
 
 export function createBudget(getStore: () => Store, bytes: number): Budget {
