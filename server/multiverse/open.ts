@@ -11,11 +11,13 @@ import { checkVersions, createMultiverse, planMultiverse } from "./multiverse.ts
 import { createPool } from "./pool.ts";
 import type { Session, SessionOptions } from "./session.ts";
 import { setUp } from "./set-up.ts";
+import { withRoom } from "./store/budget.ts";
 import { openStore } from "./store/database.ts";
 import { findStoredFile } from "./store/files.ts";
 import { type Manifest, readManifest } from "./store/manifests.ts";
 import { type Moment, requireMoment } from "./store/moments.ts";
 import { hashId } from "./store/timelines.ts";
+import { markMultiverseUsed } from "./store/usage.ts";
 import { openTerminal } from "./terminal.ts";
 import type { Engine } from "./travel.ts";
 import { verify } from "./verify.ts";
@@ -28,9 +30,6 @@ function parseArguments<Name extends OperationName>(name: Name, args: unknown): 
   if (parsed.success) return parsed.data as Arguments<Name>;
   throw new MultiverseError("input", `Wrong arguments for ${name}:\n${z.prettifyError(parsed.error)}`);
 }
-
-/** A moment in the store needs no system. */
-export type EngineOptions = Omit<SessionOptions, "system"> & { system?: string };
 
 interface Start {
   name: string;
@@ -45,11 +44,12 @@ function nameByServices({ system }: Manifest): string {
   return services.slice(0, SERVICES_IN_NAME).join(", ") + (services.length > SERVICES_IN_NAME ? ", …" : "");
 }
 
-async function findStart(engine: Engine, options: EngineOptions, task: Task): Promise<Start> {
+async function findStart(engine: Engine, options: SessionOptions, task: Task): Promise<Start> {
   const { store } = engine;
   const chosen = options.moment === undefined ? undefined : requireMoment(store, options.moment);
   const recorded = chosen && readManifest(store, chosen.timeline.multiverse);
   if (recorded) checkVersions(recorded);
+  if (chosen) markMultiverseUsed(store, chosen.timeline.multiverse);
   if (options.system === undefined) {
     if (chosen && recorded) return { name: nameByServices(recorded), prepare: async () => chosen };
     throw new MultiverseError(
@@ -59,6 +59,7 @@ async function findStart(engine: Engine, options: EngineOptions, task: Task): Pr
   }
   const loaded = await loadSystem(options.system, task);
   const manifest = await planMultiverse(store, loaded, options.seed ?? 0, task);
+  markMultiverseUsed(store, hashId(manifest));
   if (chosen && chosen.timeline.multiverse !== hashId(manifest)) {
     task.notice("That moment was made with another system, seed or release. It opens as it was then.");
   }
@@ -70,7 +71,7 @@ async function findStart(engine: Engine, options: EngineOptions, task: Task): Pr
 
 /** Loads the system and fetches what it needs. Nothing boots until an operation calls for it. */
 export async function openEngine(
-  options: EngineOptions,
+  options: SessionOptions,
   task: Task,
   extend: (engine: Engine) => Extension,
 ): Promise<Session & { engine: Engine }> {
@@ -94,7 +95,7 @@ export async function openEngine(
     // AbortSignal.any would leak one listener on the session's signal for every call.
     for (const signal of signals) signal.addEventListener("abort", abort);
     try {
-      return await track((async () => work({ ...caller, signal: stop.signal }))());
+      return await track(withRoom(store, () => work({ ...caller, signal: stop.signal })));
     } catch (error) {
       throwIfStopped(stop);
       throw explainFullDisk(error, home);
@@ -120,7 +121,8 @@ export async function openEngine(
       findFile: (id) => findStoredFile(store, id),
       openTerminal(terminalOptions) {
         const terminal = openTerminal(engine, terminalOptions, closing.signal);
-        return { ...terminal, done: track(terminal.done) };
+        const done = terminal.done.catch((error) => Promise.reject(explainFullDisk(error, home)));
+        return { ...terminal, done: track(done) };
       },
       async close() {
         closing.abort();

@@ -3,8 +3,8 @@ import type { Arguments, OperationName, Results } from "../../protocol/operation
 import type { Task } from "../host/task.ts";
 
 export interface SessionOptions {
-  /** A compose file or its folder. */
-  system: string;
+  /** A compose file or its folder. A moment in the store needs none. */
+  system?: string;
   seed?: number;
   moment?: string;
   /** In place of MULTIVERSE_HOME. */

@@ -3,6 +3,7 @@ import { applyInput, type Input } from "../director/inputs.ts";
 import type { World } from "../director/state.ts";
 import type { Task } from "../host/task.ts";
 import type { Stop } from "../machine/machine.ts";
+import { checkVersions } from "./multiverse.ts";
 import type { Pool } from "./pool.ts";
 import type { Store } from "./store/database.ts";
 import { insertDecision, readState } from "./store/decisions.ts";
@@ -18,7 +19,9 @@ export interface Engine {
 }
 
 export function readWorld(store: Store, { timeline }: Moment): World {
-  return readManifest(store, timeline.multiverse);
+  const manifest = readManifest(store, timeline.multiverse);
+  checkVersions(manifest);
+  return manifest;
 }
 
 interface Goal<T> {
