@@ -45,13 +45,14 @@ export async function saveIfDue(vm: Vm, when: { least: number; costs: number }):
   if (findSnapshot(store, boot, { timeline: moment.timeline, lastStep: moment.step })?.step === moment.step)
     return;
   const began = performance.now();
-  const saved = await saveSnapshot(store, boot, { machine, moment, base }).catch((error) => {
-    // History can go on without a snapshot, and the budget makes room for the next.
-    if (isDiskFull(error)) return { base, bytes: Infinity };
-    throw error;
-  });
-  vm.base = saved.base;
-  store.budget.spend(saved.bytes);
+  const saved =
+    store.budget.hasRoom() &&
+    (await saveSnapshot(store, boot, { machine, moment, base }).catch((error) => {
+      if (!isDiskFull(error)) throw error;
+    }));
+  if (saved) vm.base = saved.base;
+  // History can go on without a snapshot, and the budget makes room for the next.
+  store.budget.spend(saved ? saved.bytes : Infinity);
   vm.snapshotCost = performance.now() - began;
   vm.debt = 0;
 }

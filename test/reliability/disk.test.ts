@@ -61,7 +61,7 @@ test("a full disk costs the snapshots first, then gives a clear error, and damag
   const first = await client.run(await client.call("prepare", {}), "redis-cli -h redis incr n");
   await look(client, first.moment);
   const { file } = await client.post("save_notebook", { name: "a.js", source: "// kept", base: null });
-  const flood = (lines) => `yes ${"x".repeat(999)} | head -n ${lines}; redis-cli -h redis incr n`;
+  const flood = (lines) => `yes ${"x".repeat(499)} | head -n ${lines}; redis-cli -h redis incr n`;
 
   fill();
   const second = await client.run(first.moment, flood(6000));

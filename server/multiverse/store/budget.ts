@@ -17,6 +17,8 @@ const CHECKS_PER_BUDGET = 16;
 
 /** Keeps the home's caches, which are snapshots and extracted files, to their share of the disk. */
 export interface Budget {
+  /** Whether a new snapshot could stay. */
+  hasRoom(): boolean;
   /** Tells of bytes just written. Any eviction that they call for goes on in the background. */
   spend(bytes: number): void;
   /** Waits for that. */
@@ -35,6 +37,12 @@ export function findBudgetBytes(): number {
 
 export function measureCaches(store: Store): number {
   return sumBytes([...listEntries(store.folder("snapshots")), ...listEntries(store.folder("files"))]);
+}
+
+/** Negative once the disk is into its reserve. */
+function measureSpare(store: Store): number {
+  const { bavail, blocks, bsize } = statfsSync(store.folder("snapshots"));
+  return bavail * bsize - Math.min(RESERVE_BYTES, (blocks * bsize) / 10);
 }
 
 /** Gives the bytes that stay. */
@@ -78,14 +86,13 @@ export function createBudget(getStore: () => Store, bytes: number): Budget {
     if (untilCheck > 0) return;
     const store = getStore();
     const used = measureCaches(store);
-    const { bavail, blocks, bsize } = statfsSync(store.folder("snapshots"));
-    const spare = bavail * bsize - Math.min(RESERVE_BYTES, (blocks * bsize) / 10);
-    const limit = Math.max(0, Math.min(bytes, used + spare));
+    const limit = Math.max(0, Math.min(bytes, used + measureSpare(store)));
     untilCheck = limit / CHECKS_PER_BUDGET;
     if (used > limit) await trimCaches(store, limit);
   }
 
   return {
+    hasRoom: () => bytes > 0 && measureSpare(getStore()) > 0,
     spend(written) {
       untilCheck -= written;
       // Only a cache is at stake, and the next check tries again.
