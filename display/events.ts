@@ -1,5 +1,6 @@
 import { isFailedAssertion } from "../protocol/assertions.ts";
 import type { HistoryEvent } from "../protocol/history.ts";
+import { formatCount } from "./format.ts";
 
 export interface EventLine {
   /** The container, else the source's name. */
@@ -33,6 +34,22 @@ function describeFault({ name, affected_nodes, max_duration, details }: FaultFie
     : `${what}${max_duration === null ? "" : `, for ${max_duration} s`}`;
 }
 
+/** In our words, if it is a record of the protocol's with the right shape. */
+function describeSdkRecord(fields: Record<string, unknown>): string | undefined {
+  const [[key, record] = [], ...others] = Object.entries(fields);
+  if (key === undefined || others.length > 0) return undefined;
+  const { status, message, hit, guidance_data, module, edges, language, sdk_version } = Object(record);
+  const areTexts = (...values: unknown[]): boolean => values.every((value) => typeof value === "string");
+  if (key === "antithesis_setup" && status === "complete") return "set-up is complete";
+  if (key === "antithesis_sdk" && areTexts(language?.name, sdk_version))
+    return `${language.name} SDK ${sdk_version}`;
+  if (key === "antithesis_guidance" && areTexts(message))
+    return `guidance "${message}" ${hit === false ? "declared" : JSON.stringify(guidance_data ?? null)}`;
+  if (key === "antithesis_coverage" && areTexts(module) && Array.isArray(edges))
+    return `covered ${formatCount(edges.length, "new edge")} of ${module}`;
+  return `${key}: ${JSON.stringify(record)}`;
+}
+
 function describeFields({ kind, fields = {} }: HistoryEvent): Omit<EventLine, "origin"> {
   if (kind === "meta" && typeof fields.event === "string") {
     const code = fields.container_exit_code;
@@ -45,7 +62,7 @@ function describeFields({ kind, fields = {} }: HistoryEvent): Omit<EventLine, "o
     const fault = fields.fault as FaultFields;
     return { text: describeFault(fault), tone: fault.name === "restore" ? "note" : "alarm" };
   }
-  if (kind === "composer") {
+  if (kind === "composer" && (fields.task_status || fields.test_status)) {
     const { command, command_return_code: code, killed } = fields;
     const what = code === undefined ? "started" : killed ? "was killed" : `exited with ${code}`;
     return {
@@ -67,7 +84,7 @@ function describeFields({ kind, fields = {} }: HistoryEvent): Omit<EventLine, "o
       tone: fields.exit_code === 0 ? "note" : "alarm",
     };
   }
-  return { text: JSON.stringify(fields), tone: "note" };
+  return { text: (kind === "sdk" && describeSdkRecord(fields)) || JSON.stringify(fields), tone: "note" };
 }
 
 export function describeEvent(event: HistoryEvent): EventLine {

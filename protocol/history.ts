@@ -29,16 +29,11 @@ export const EVENT_KINDS = [
 
 export type EventKind = (typeof EVENT_KINDS)[number];
 
-/** The kinds in `environment.events`. The monitor and the journal are too chatty for it. */
-export const MAIN_EVENT_KINDS: EventKind[] = [
-  "output",
-  "command",
-  "meta",
-  "sdk",
-  "assertion",
-  "fault",
-  "composer",
-];
+/** The filter of `environment.events` and the log. The monitor, the journal and coverage are too chatty for them. */
+export const MAIN_EVENTS: { kinds: EventKind[]; coverage: false } = {
+  kinds: ["output", "command", "meta", "sdk", "assertion", "fault", "composer"],
+  coverage: false,
+};
 
 export interface EventSource {
   /** The container's name for its output, else "bash", "containers_meta", "journal", "background_monitor"… */

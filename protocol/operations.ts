@@ -41,6 +41,8 @@ const eventFilter = z.strictObject({
   process: z.string().optional(),
   /** True keeps lines of output, false keeps all else. */
   lines: z.boolean().optional(),
+  /** False leaves out the SDK's coverage records. */
+  coverage: z.literal(false).optional(),
   matches: textTests.optional(),
   contains: textTests.optional(),
   /** Ignores ASCII case, and looks in both the text and the fields. */

@@ -191,7 +191,7 @@ interface Process {
 
 /** The system as a whole. */
 interface Environment {
-  /** The output of containers and commands, container changes, SDK records, faults and test commands. */
+  /** The output of containers and commands, container changes, SDK records but for coverage, faults and test commands. */
   readonly events: EventSet;
   /** The containers and their events. */
   readonly containers: Containers;
@@ -280,7 +280,7 @@ interface Containers {
 
 /** `environment.sdk` */
 interface Sdk {
-  /** Every record, each under its own key. */
+  /** Every record, each under its own key. Only here does `antithesis_coverage` show. */
   readonly all_events: EventSet;
   /** The assertions that were reached, under `antithesis_assert`. */
   readonly assertions: EventSet;

@@ -1,4 +1,5 @@
 import { parseAnsi, toAnsi } from "../../display/ansi.ts";
+import { describeEvent } from "../../display/events.ts";
 import { describeProfile, tabulate } from "../../display/folded.ts";
 import { formatBytes, formatLine, formatTime } from "../../display/format.ts";
 import type { HistoryEvent, MomentRef } from "../../protocol/history.ts";
@@ -112,6 +113,11 @@ function formatProcessEvent(event: HistoryEvent): string[] {
 function formatEvent(event: HistoryEvent, named: boolean): string {
   const { source, output_text, fields } = event;
   const columns = [(source.stream ?? "").padEnd(STREAM_WIDTH)];
+  if (output_text === undefined && fields) {
+    const { origin, text } = describeEvent(event);
+    if (named) columns.push(formatLine(origin).padEnd(SOURCE_WIDTH));
+    return formatColumns(event, columns, formatLine(text));
+  }
   if (named)
     columns.push(
       formatLine(source.path ? `${source.name}:${source.path}` : source.name).padEnd(SOURCE_WIDTH),

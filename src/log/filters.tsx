@@ -1,6 +1,6 @@
 import type { JSX } from "preact";
 import { useState } from "preact/hooks";
-import { MAIN_EVENT_KINDS, type MomentRef } from "../../protocol/history.ts";
+import { MAIN_EVENTS, type MomentRef } from "../../protocol/history.ts";
 import type { EventFilter, EventQuery } from "../../protocol/operations.ts";
 import { containers } from "../system.ts";
 import { useSettled } from "../widgets/hooks.ts";
@@ -16,7 +16,7 @@ const STREAMS: [string, string][] = [
 ];
 
 export function historyQuery(tip: MomentRef): EventQuery {
-  return { of: { moment: tip.id }, filters: [{ kinds: MAIN_EVENT_KINDS }] };
+  return { of: { moment: tip.id }, filters: [MAIN_EVENTS] };
 }
 
 export interface Filters {

@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { parseAnsi, toAnsi, toCss } from "../../display/ansi.ts";
-import { findJson } from "../../display/events.ts";
+import { describeEvent, findJson } from "../../display/events.ts";
 import { renderMarkdown, renderWithoutLinks } from "../../display/markdown.ts";
 import { toTable } from "../../display/table.ts";
 
@@ -67,6 +67,17 @@ test("Markdown makes no element that loads or runs anything", () => {
 test("JSON is found after a prefix, and a stray brace is not JSON", () => {
   expect(findJson({ output_text: 'INFO {"a": [1]}' })).toEqual({ a: [1] });
   expect(findJson({ output_text: "if (x) {" })).toBeUndefined();
+});
+
+test.each([
+  [{ antithesis_setup: { status: "complete" } }, "set-up is complete"],
+  [{ antithesis_sdk: { language: { name: "Go" }, sdk_version: "0.7.0" } }, "Go SDK 0.7.0"],
+  [{ antithesis_guidance: { message: "m", guidance_data: { a: true } } }, 'guidance "m" {"a":true}'],
+  [{ antithesis_coverage: { module: "app", edges: [1, 2] } }, "covered 2 new edges of app"],
+  [{ antithesis_coverage: null }, "antithesis_coverage: null"],
+  [{ a: 1, b: 2 }, '{"a":1,"b":2}'],
+])("the SDK record %j reads as: %s", (fields, text) => {
+  expect(describeEvent({ kind: "sdk", source: { name: "antithesis_sdk" }, fields }).text).toBe(text);
 });
 
 test("only flat records make a table, and a missing field leaves a gap", () => {

@@ -1,6 +1,6 @@
 import { formatTime } from "../../display/format.ts";
 import { type Causality, FEWEST_SAMPLES, MOST_SAMPLES } from "../../protocol/exploration.ts";
-import { MAIN_EVENT_KINDS } from "../../protocol/history.ts";
+import { MAIN_EVENTS } from "../../protocol/history.ts";
 import type { Output, PlotStretch } from "../../protocol/output.ts";
 import type { Engine } from "../engine.ts";
 import { aDuration, aString, optional, type Reader, readOptions } from "./arguments.ts";
@@ -22,7 +22,7 @@ function toStretch({ from, to, before, after }: Causality["jumps"][number]): Plo
     title: `From ${low} to ${high} between ${formatTime(from.vtime)} and ${formatTime(to.vtime)}`,
     from,
     to,
-    query: { of: { moment: to.id }, filters: [{ kinds: MAIN_EVENT_KINDS, after_step: from.step }] },
+    query: { of: { moment: to.id }, filters: [{ ...MAIN_EVENTS, after_step: from.step }] },
   };
 }
 

@@ -1,4 +1,4 @@
-import { type EventKind, MAIN_EVENT_KINDS } from "../../protocol/history.ts";
+import { type EventKind, MAIN_EVENTS } from "../../protocol/history.ts";
 import { DEBUG_TOOLS } from "../../protocol/profile.ts";
 import type { Engine } from "../engine.ts";
 import { oneOf, readOptions } from "./arguments.ts";
@@ -33,7 +33,7 @@ export function createEnvironment(engine: Engine): object {
     ),
   };
   const environment = {
-    events: select(...MAIN_EVENT_KINDS),
+    events: new EventSet(engine, querySource(engine, [MAIN_EVENTS])),
     containers: documented(containers, "Containers"),
     sdk: documented(sdk, "Sdk"),
     fault_injector: createFaultInjector(engine, select("fault")),

@@ -18,13 +18,15 @@ interface Condition {
 }
 
 function listConditions(filter: EventFilter): Condition[] {
-  const { kinds, process, lines, matches, contains, search, after_step } = filter;
+  const { kinds, process, lines, coverage, matches, contains, search, after_step } = filter;
   const conditions: Condition[] = [];
   const add = (sql: string, ...values: string[]): number => conditions.push({ sql, values });
   if (kinds) add(`kind IN (${kinds.map(() => "?").join()})`, ...kinds);
   if (process !== undefined) add("process = ?", process);
   if (after_step !== undefined) add("step > ?", `${after_step}`);
   if (lines !== undefined) add(lines ? "text IS NOT NULL" : "text IS NULL");
+  if (coverage === false)
+    add(`(kind != 'sdk' OR fields IS NULL OR fields NOT GLOB '{"antithesis_coverage":*')`);
   for (const [key, column] of Object.entries(COLUMNS) as [keyof typeof COLUMNS, string][]) {
     if (matches?.[key] !== undefined) add(`${column} = ?`, matches[key]);
     if (contains?.[key] !== undefined) add(`instr(${column}, ?) > 0`, contains[key]);
