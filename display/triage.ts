@@ -1,13 +1,37 @@
-import type { Evidence, Property, TriageReport } from "../protocol/exploration.ts";
+import type { Evidence, Property, TriageReport, Verdict } from "../protocol/exploration.ts";
 import { formatCount, formatLine, formatTime } from "./format.ts";
 
-export function countFailed({ properties }: TriageReport): number {
-  return properties.filter(({ status }) => status === "failed").length;
+/** The class of each verdict's badge. */
+export const BADGES: Record<Verdict, string> = {
+  broken: "bad",
+  unmet: "modified",
+  undecided: "",
+  passed: "good",
+};
+
+const STOPPED = "before the search stopped";
+
+export function countVerdicts({ properties }: TriageReport, ...verdicts: Verdict[]): number {
+  return properties.filter(({ verdict }) => verdicts.includes(verdict)).length;
 }
 
-export function describeVerdict(report: TriageReport): string {
-  const [failed, all] = [countFailed(report), report.properties.length];
-  return failed > 0 ? `${failed} of ${all} properties failed` : `All ${all} properties passed`;
+/** An undecided property has failed by the rules, but that says nothing of the system. */
+export function isFinding({ verdict }: Property): boolean {
+  return verdict === "broken" || verdict === "unmet";
+}
+
+export function describeVerdict(report: TriageReport, when = STOPPED): string {
+  const all = report.properties.length;
+  const [broken, unmet, undecided] = (["broken", "unmet", "undecided"] as const).map((verdict) =>
+    countVerdicts(report, verdict),
+  );
+  if (broken + unmet + undecided === 0) return `All ${all} properties passed`;
+  const parts = [
+    `${broken || "None"} of ${all} properties broke`,
+    unmet > 0 && `${unmet} unmet`,
+    undecided > 0 && `${undecided} not reached ${when}`,
+  ];
+  return parts.filter(Boolean).join("; ");
 }
 
 export function describeEffort({ rollouts, seconds, virtual_seconds, edges }: TriageReport): string {
@@ -15,7 +39,8 @@ export function describeEffort({ rollouts, seconds, virtual_seconds, edges }: Tr
   return `${formatCount(rollouts, "rollout")} in ${seconds.toFixed(0)} s, ${virtual_seconds.toFixed(0)} virtual s${covered}`;
 }
 
-export function describeOutcome({ type, held, missed }: Property): string {
+export function describeOutcome({ type, verdict, held, missed }: Property, when = STOPPED): string {
+  if (verdict === "undecided") return `not ${missed > 0 ? "true" : "reached"} ${when}`;
   if (held + missed === 0) return type === "Unreachable" ? "never happened" : "never reached";
   if (type === "Reachable" || type === "Unreachable") return `happened ${formatCount(held + missed, "time")}`;
   const [word, count] = missed > 0 && type !== "Sometimes" ? ["false", missed] : ["true", held];

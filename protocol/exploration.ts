@@ -9,6 +9,10 @@ export const PROPERTY_TYPES = [
 ] as const;
 export type PropertyType = (typeof PROPERTY_TYPES)[number];
 
+/** From worst to best. */
+export const VERDICTS = ["broken", "unmet", "undecided", "passed"] as const;
+export type Verdict = (typeof VERDICTS)[number];
+
 /** One evaluation of a property. */
 export interface Evidence {
   moment: MomentRef;
@@ -22,6 +26,11 @@ export interface Property {
   name: string;
   type: PropertyType;
   status: "passed" | "failed";
+  /**
+   * Why it has that status. "broken" has a moment that nothing can make up for. The other two lack an example:
+   * "unmet" after a search that ran its course, and "undecided" when every search was stopped early.
+   */
+  verdict: Verdict;
   /** How many evaluations were true, and how many false. */
   held: number;
   missed: number;
@@ -39,7 +48,7 @@ export interface TriageReport {
   seconds: number;
   virtual_seconds: number;
   edges: number;
-  /** The failed ones come first. */
+  /** In the order of `VERDICTS`. */
   properties: Property[];
   warnings: string[];
 }

@@ -1,7 +1,7 @@
 import { accessSync, constants, existsSync, mkdirSync, statSync, writeFileSync } from "node:fs";
 import { dirname } from "node:path";
 import { formatCount, formatLine } from "../../display/format.ts";
-import { countFailed, describePlace } from "../../display/triage.ts";
+import { countVerdicts, describePlace } from "../../display/triage.ts";
 import { MultiverseError } from "../../protocol/errors.ts";
 import type { TriageReport } from "../../protocol/exploration.ts";
 import { explore } from "../explore/explore.ts";
@@ -56,9 +56,7 @@ function createWatcher(
 ): (report: TriageReport, seconds: number) => void {
   const told = new Set<string>();
   return (report, seconds) => {
-    const broken = report.properties.filter(
-      ({ type, counterexample }) => counterexample && type !== "Sometimes",
-    );
+    const broken = report.properties.filter(({ verdict }) => verdict === "broken");
     const findings = broken.map(
       ({ name, counterexample }) =>
         `Found: "${name}" broke ${counterexample && describePlace(counterexample)}`,
@@ -70,8 +68,8 @@ function createWatcher(
       told.add(line);
       task.notice(formatLine(line));
     }
-    const failed = countFailed(report);
-    const tally = `${report.properties.length - failed} passing, ${broken.length} broken, ${failed - broken.length} unmet`;
+    const [passing, open] = [countVerdicts(report, "passed"), countVerdicts(report, "unmet", "undecided")];
+    const tally = `${passing} passing, ${broken.length} broken, ${open} not yet met`;
     const detail = `${seconds.toFixed(0)} of ${duration} s, ${formatCount(report.rollouts, "rollout")}; ${tally}`;
     task.progress({ label: "Exploring", detail });
   };
@@ -90,5 +88,5 @@ export async function exploreSystem(
   process.stdout.write(flags.json ? formatJson(report) : formatText(report, debug));
   if (flags.junit !== undefined) save(flags.junit, formatJunit(report, debug));
   if (flags.html !== undefined) save(flags.html, await formatHtml(report, debug));
-  return countFailed(report) > 0 ? 1 : 0;
+  return report.properties.some(({ status }) => status === "failed") ? 1 : 0;
 }

@@ -12,6 +12,8 @@ export interface Exploration
   search: Search;
   /** The timelines of the rollouts that are still in the store, parents first. */
   kept: string[];
+  /** No run has yet gone on until its time was up. */
+  isPartial?: boolean;
 }
 
 const MOST_PROPERTIES = 10_000;
@@ -35,8 +37,9 @@ export function tallyAll(exploration: Exploration, observations: Observation[]):
   }
 }
 
-export function describeExploration({ tallies, search, kept: _, ...facts }: Exploration): TriageReport {
-  return { ...facts, edges: countEdges(search), properties: listProperties(tallies) };
+export function describeExploration(exploration: Exploration): TriageReport {
+  const { tallies, search, isPartial, kept: _, ...facts } = exploration;
+  return { ...facts, edges: countEdges(search), properties: listProperties(tallies, isPartial) };
 }
 
 function flatten({ tallies, search, ...rest }: Exploration) {

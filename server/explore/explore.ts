@@ -5,20 +5,13 @@ import { silentTask, type Task } from "../host/task.ts";
 import { describeMoment, type Moment, requireMoment } from "../multiverse/store/moments.ts";
 import { readWorld } from "../multiverse/travel.ts";
 import { declareBuiltIns, isContainerExit } from "./built-ins.ts";
-import {
-  describeExploration,
-  type Exploration,
-  readExploration,
-  tallyAll,
-  warn,
-  writeExploration,
-} from "./exploration.ts";
+import { describeExploration, type Exploration, readExploration, tallyAll, warn } from "./exploration.ts";
 import type { EngineSession } from "./open.ts";
 import { isViolation } from "./properties.ts";
 import { isGuestPanic, type Rollout, readObservations, runRollout, type Watcher } from "./rollout.ts";
 import { withSaved } from "./saved.ts";
 import { beginSearch, type Job, learn, planJob, WHOLE_TEST } from "./search.ts";
-import { discardUnused } from "./tidy.ts";
+import { createKeeper } from "./tidy.ts";
 
 export interface ExploreOptions {
   /** In real seconds, after set-up. */
@@ -50,6 +43,7 @@ async function beginExploration({ name, engine }: EngineSession, root: Moment): 
     tallies: new Map(),
     search: beginSearch(moment, system.templates.length > 0),
     kept: [],
+    isPartial: true,
   };
   const declared = declareBuiltIns(system).map((check) => ({ ...check, moment }));
   // Containers may well exit and restart until what they need is up.
@@ -58,9 +52,8 @@ async function beginExploration({ name, engine }: EngineSession, root: Moment): 
   return exploration;
 }
 
-function absorb(exploration: Exploration, job: Job, { timeline, end, observations, error }: Rollout): void {
+function absorb(exploration: Exploration, job: Job, { end, observations, error }: Rollout): void {
   const last = describeMoment(end);
-  exploration.kept.push(timeline.id);
   if (last.step > job.start.step) exploration.rollouts++;
   exploration.virtual_seconds += last.vtime - job.start.vtime;
   const canGoOn = !error && !observations.some(({ is }) => is === "end");
@@ -78,6 +71,7 @@ async function search(
   const { store } = engine;
   const { multiverse } = root.timeline;
   const exploration = readExploration(store, multiverse) ?? (await beginExploration(session, root));
+  const keeper = createKeeper(store, multiverse, exploration);
   const [began, secondsBefore] = [performance.now(), exploration.seconds];
   const stopper = new AbortController();
   setMaxListeners(0, stopper.signal);
@@ -96,7 +90,22 @@ async function search(
     exploration.seconds = secondsBefore + seconds;
     options.onReport?.(describeExploration(exploration), seconds);
     const isBroken = [...exploration.tallies.values()].some(({ violation }) => violation);
-    if (task.signal?.aborted || seconds >= options.duration || (options.failFast && isBroken)) stop();
+    if (task.signal?.aborted || (options.failFast && isBroken)) stop();
+    else if (seconds >= options.duration) finish();
+  }
+
+  function finish(): void {
+    if (!stopper.signal.aborted) exploration.isPartial = false;
+    stop();
+  }
+
+  function tick(): void {
+    try {
+      review();
+      keeper.saveIfDue();
+    } catch (error) {
+      fail(error);
+    }
   }
 
   function noteLoss(error: unknown): void {
@@ -123,25 +132,25 @@ async function search(
   async function work(): Promise<void> {
     while (!stopper.signal.aborted && planned++ < (options.rollouts ?? Infinity)) {
       const job = planJob(exploration.search);
+      const release = keeper.hold(job);
       const rollout = await run(job);
       if (!rollout.error || isGuestPanic(rollout.error)) losses = 0;
       else if (!stopper.signal.aborted) noteLoss(rollout.error);
       absorb(exploration, job, rollout);
-      // Saved first, so that the file never names a moment that is gone.
-      writeExploration(store, multiverse, exploration);
-      discardUnused(store, exploration);
+      release();
       review();
     }
   }
 
   task.signal?.addEventListener("abort", stop);
-  const timer = setInterval(review, TICK_MS);
+  const timer = setInterval(tick, TICK_MS);
   review();
   await Promise.all(Array.from({ length: options.jobs }, () => work().catch(fail)));
   clearInterval(timer);
   task.signal?.removeEventListener("abort", stop);
   if (fatal.length > 0) throw fatal[0];
-  writeExploration(store, multiverse, exploration);
+  finish();
+  keeper.save();
   return describeExploration(exploration);
 }
 

@@ -1,4 +1,10 @@
-import type { Evidence, Property, PropertyType } from "../../protocol/exploration.ts";
+import {
+  type Evidence,
+  type Property,
+  type PropertyType,
+  VERDICTS,
+  type Verdict,
+} from "../../protocol/exploration.ts";
 import type { Check, Observation } from "./observations.ts";
 
 /** All that is known of the assertions that share a message. Evidence is never replaced, so its moments last. */
@@ -38,15 +44,24 @@ export function tallyCheck(tallies: Tallies, seen: Observation & Check): void {
   };
 }
 
-/** The failed ones first, and of those, the ones with a moment to debug. */
-export function listProperties(tallies: Tallies): Property[] {
-  const rank = ({ status, counterexample }: Property): number =>
-    status === "passed" ? 2 : counterexample ? 0 : 1;
+const byName = new Intl.Collator("en", { numeric: true }).compare;
+
+function judge({ required, example, violation }: Tally, isPartial: boolean): Verdict {
+  if (violation) return "broken";
+  if (example || !required) return "passed";
+  return isPartial ? "undecided" : "unmet";
+}
+
+/** The worst first. A partial search is one that has not had all its time. */
+export function listProperties(tallies: Tallies, isPartial = false): Property[] {
+  const rank = ({ verdict }: Property): number => VERDICTS.indexOf(verdict);
   return [...tallies]
-    .map(([name, { type, required, held, missed, example, violation, miss }]): Property => {
-      const failed = violation !== undefined || (required && !example);
-      const counterexample = failed ? (violation ?? miss) : undefined;
-      return { name, type, status: failed ? "failed" : "passed", held, missed, example, counterexample };
+    .map(([name, tally]): Property => {
+      const { type, held, missed, example, violation, miss } = tally;
+      const verdict = judge(tally, isPartial);
+      const status = verdict === "passed" ? "passed" : "failed";
+      const counterexample = status === "failed" ? (violation ?? miss) : undefined;
+      return { name, type, status, verdict, held, missed, example, counterexample };
     })
-    .sort((a, b) => rank(a) - rank(b) || a.name.localeCompare(b.name, "en", { numeric: true }));
+    .sort((a, b) => rank(a) - rank(b) || byName(a.name, b.name));
 }

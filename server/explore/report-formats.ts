@@ -2,12 +2,14 @@ import { readFile } from "node:fs/promises";
 import { html, raw } from "hono/html";
 import { formatLine } from "../../display/format.ts";
 import {
-  countFailed,
+  BADGES,
+  countVerdicts,
   describeEffort,
   describeOutcome,
   describePlace,
   describeVerdict,
   formatDetails,
+  isFinding,
   listEvidence,
 } from "../../display/triage.ts";
 import type { Evidence, Property, TriageReport } from "../../protocol/exploration.ts";
@@ -15,6 +17,7 @@ import type { Evidence, Property, TriageReport } from "../../protocol/exploratio
 /** Gives the command that opens a notebook on the evidence. */
 export type DebugCommand = (evidence: Evidence) => string;
 
+const VERDICT_WIDTH = 11;
 const STYLES = ["../../display/theme.css", "../../display/content.css", "../../display/triage.css"];
 const PAGE_STYLE = "main { display: grid; gap: 8px; max-width: 900px; margin: 0 auto; padding: 24px; }";
 const POLICY = "default-src 'none'; style-src 'unsafe-inline'; base-uri 'none'; form-action 'none'";
@@ -29,18 +32,19 @@ export function formatJson({ properties, ...facts }: TriageReport): string {
   return `${JSON.stringify({ properties: entries, ...facts })}\n`;
 }
 
-function listFindingLines({ counterexample }: Property, debug: DebugCommand): string[] {
-  if (!counterexample) return [];
+function listFindingLines(property: Property, debug: DebugCommand): string[] {
+  const { counterexample } = property;
+  if (!counterexample || !isFinding(property)) return [];
   const details = formatDetails(counterexample);
   return [describePlace(counterexample), ...(details ? [details] : []), debug(counterexample)];
 }
 
 export function formatText(report: TriageReport, debug: DebugCommand): string {
   const lines = report.properties.flatMap((property) => [
-    `${property.status === "failed" ? "FAILED" : "passed"}  ${formatLine(property.name)}  [${property.type}: ${describeOutcome(property)}]`,
-    ...listFindingLines(property, debug).map((line) => `          ${line}`),
+    `${(isFinding(property) ? property.verdict.toUpperCase() : property.verdict).padEnd(VERDICT_WIDTH)}${formatLine(property.name)}  [${property.type}: ${describeOutcome(property)}]`,
+    ...listFindingLines(property, debug).map((line) => " ".repeat(VERDICT_WIDTH + 2) + line),
   ]);
-  return `${lines.join("\n")}\n\n${describeVerdict(report)}, after ${describeEffort(report)}.\n`;
+  return `${lines.join("\n")}\n\n${describeVerdict(report)}.\n${describeEffort(report)}.\n`;
 }
 
 /** XML has no way to write some characters, even escaped. */
@@ -54,10 +58,13 @@ export function formatJunit(report: TriageReport, debug: DebugCommand): string {
   const cases = report.properties.map((property) => {
     const head = `    <testcase classname="${escapeXml(report.system)}.${property.type}" name="${escapeXml(property.name)}"`;
     if (property.status === "passed") return `${head}/>`;
+    if (!isFinding(property))
+      return `${head}>\n      <skipped message="${describeOutcome(property)}"/>\n    </testcase>`;
     const body = listFindingLines(property, debug).map(escapeXml).join("\n");
-    return `${head}>\n      <failure message="${describeOutcome(property)}">${body}</failure>\n    </testcase>`;
+    return `${head}>\n      <failure type="${property.verdict}" message="${describeOutcome(property)}">${body}</failure>\n    </testcase>`;
   });
-  const counts = `tests="${cases.length}" failures="${countFailed(report)}" errors="0" time="${report.seconds.toFixed(3)}"`;
+  const [failures, skipped] = [countVerdicts(report, "broken", "unmet"), countVerdicts(report, "undecided")];
+  const counts = `tests="${cases.length}" failures="${failures}" errors="0" skipped="${skipped}" time="${report.seconds.toFixed(3)}"`;
   return `<?xml version="1.0" encoding="UTF-8"?>
 <testsuites ${counts}>
   <testsuite name="${escapeXml(report.system)}" ${counts}>
@@ -68,7 +75,6 @@ ${cases.join("\n")}
 }
 
 function renderProperty(property: Property, debug: DebugCommand): ReturnType<typeof html> {
-  const isFailed = property.status === "failed";
   const evidence = listEvidence(property).map(
     ({
       label,
@@ -76,8 +82,8 @@ function renderProperty(property: Property, debug: DebugCommand): ReturnType<typ
     }) => html`<div class="evidence"><span><b>${label}</b> ${describePlace(evidence)}</span>
       <code>${formatDetails(evidence)}</code><code class="command">${debug(evidence)}</code></div>`,
   );
-  return html`<details class="property" ${isFailed && "open"}><summary>
-    <span class="badge ${isFailed ? "bad" : "good"}">${property.status}</span><b>${formatLine(property.name)}</b>
+  return html`<details class="property" ${isFinding(property) && "open"}><summary>
+    <span class="badge ${BADGES[property.verdict]}">${property.verdict}</span><b>${formatLine(property.name)}</b>
     <span class="muted">${property.type}: ${describeOutcome(property)}</span></summary>${evidence}</details>`;
 }
 

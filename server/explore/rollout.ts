@@ -1,6 +1,7 @@
 import { MultiverseError } from "../../protocol/errors.ts";
 import type { HistoryEvent } from "../../protocol/history.ts";
 import { MAX_EVENTS_PER_CALL } from "../../protocol/operations.ts";
+import type { Input } from "../director/inputs.ts";
 import type { Task } from "../host/task.ts";
 import type { Store } from "../multiverse/store/database.ts";
 import { readEvents } from "../multiverse/store/event-search.ts";
@@ -45,6 +46,10 @@ export function isGuestPanic(error: unknown): error is MultiverseError {
   return error instanceof MultiverseError && error.code === "machine" && /panic/.test(error.message);
 }
 
+export function toInput({ seed }: Job): Input {
+  return { type: "reseed", bytes: seed };
+}
+
 /** Reseeds at the job's start, and runs until its time is up, the test ends, or the watcher has had enough. */
 export async function runRollout(
   { store, pool }: Engine,
@@ -54,7 +59,7 @@ export async function runRollout(
 ): Promise<Rollout> {
   const start = requireMoment(store, job.start.id);
   const ns = addSeconds(start, job.seconds);
-  const timeline = fork(store, start, { type: "reseed", bytes: job.seed });
+  const timeline = fork(store, start, toInput(job));
   const rollout: Rollout = { timeline, end: start, observations: [] };
   const note = (observations: Observation[]): void => {
     for (const seen of observations) rollout.observations.push(seen);

@@ -6,7 +6,7 @@ import type { Task } from "../host/task.ts";
 import type { Store } from "../multiverse/store/database.ts";
 import { hashId } from "../multiverse/store/timelines.ts";
 
-const EXPLORATION_FORMAT = 1;
+export const EXPLORATION_FORMAT = 1;
 
 function findPath(store: Store, name: string): string {
   return join(store.folder("explorations"), `${name}.json`);

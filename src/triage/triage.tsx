@@ -4,12 +4,13 @@ import type { JSX } from "preact";
 import { useEffect, useRef, useState } from "preact/hooks";
 import { formatLine } from "../../display/format.ts";
 import {
-  countFailed,
+  BADGES,
   describeEffort,
   describeOutcome,
   describePlace,
   describeVerdict,
   formatDetails,
+  isFinding,
   listEvidence,
   writeDebugNotebook,
 } from "../../display/triage.ts";
@@ -26,6 +27,7 @@ import { Empty, Failed } from "../widgets/states.tsx";
 
 /** A search may be running beside the page. */
 const REFRESH_MS = 2000;
+const SO_FAR = "so far";
 
 async function debug(property: Property, evidence: Evidence): Promise<void> {
   const { moment } = evidence;
@@ -39,18 +41,17 @@ async function debug(property: Property, evidence: Evidence): Promise<void> {
 }
 
 function PropertyRow({ property, onDebug }: { property: Property; onDebug(): void }): JSX.Element {
-  const isFailed = property.status === "failed";
   function start(evidence: Evidence): void {
     onDebug();
     debug(property, evidence).catch(toastFailure);
   }
   return (
-    <details class="property" open={isFailed || undefined}>
+    <details class="property" open={isFinding(property) || undefined}>
       <summary>
-        <span class={`badge ${isFailed ? "bad" : "good"}`}>{property.status}</span>
+        <span class={`badge ${BADGES[property.verdict]}`}>{property.verdict}</span>
         <b>{formatLine(property.name)}</b>
         <span class="muted">
-          {property.type}: {describeOutcome(property)}
+          {property.type}: {describeOutcome(property, SO_FAR)}
         </span>
       </summary>
       {listEvidence(property).map(({ label, evidence }) => (
@@ -105,7 +106,7 @@ export function Triage(): JSX.Element {
     return () => clearTimeout(timer);
   });
   const close = (): void => setOpen(false);
-  const failed = report ? countFailed(report) : 0;
+  const failed = report?.properties.filter(isFinding).length ?? 0;
   return (
     <>
       <Button
@@ -117,7 +118,7 @@ export function Triage(): JSX.Element {
       </Button>
       <dialog class="triage" ref={dialog} closedby="any" aria-label="Findings" onClose={close}>
         <header>
-          <h2 class="fill">{report ? describeVerdict(report) : "Findings"}</h2>
+          <h2 class="fill">{report ? describeVerdict(report, SO_FAR) : "Findings"}</h2>
           <Button icon="close" title="Close" onClick={close} />
         </header>
         {isOpen && failure && <Failed failure={failure} retry={retry} />}

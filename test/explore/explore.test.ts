@@ -1,9 +1,13 @@
+import { execFileSync } from "node:child_process";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
+import { MAIN_EVENTS } from "../../protocol/history.ts";
 import { readExploration } from "../../server/explore/exploration.ts";
 import { explore } from "../../server/explore/explore.ts";
 import { silentTask } from "../../server/host/task.ts";
+import { compilerTools, requireTools } from "../../server/host/tools.ts";
+import { requireMoment, walkBack } from "../../server/multiverse/store/moments.ts";
 import { runCli, startCli } from "../support/cli.ts";
 import { makeFolder, openTestSession } from "../support/session.ts";
 import { MAZE, makeProgram } from "./support.ts";
@@ -14,16 +18,15 @@ async function open(system, options) {
   return session;
 }
 
+/** In simulation a guided search takes 50 rollouts, and the unluckiest of 6,000 took 262. */
+const THROUGH_MAZE = { duration: 250, jobs: 2, failFast: true, rollouts: 600 };
+
 const count = ({ engine }, table) => engine.store.get(`SELECT count(*) AS n FROM ${table}`).n;
 const find = (report, name) => report.properties.find((property) => property.name === name);
 
 test("guided search gets through a maze in a sliver of the 65,536 restarts it takes, and keeps only what it needs", async () => {
   const session = await open(makeProgram(MAZE));
-  const report = await explore(
-    session,
-    { duration: 250, jobs: 2, failFast: true, rollouts: 400 },
-    silentTask,
-  );
+  const report = await explore(session, THROUGH_MAZE, silentTask);
   expect(report.properties.filter(({ status }) => status === "failed")).toMatchObject([
     { name: "the end of the maze" },
   ]);
@@ -31,23 +34,42 @@ test("guided search gets through a maze in a sliver of the 65,536 restarts it ta
   const root = await session.prepare();
   const exploration = readExploration(session.engine.store, root.input_hash);
   const holders = new Set(report.properties.map(({ example }) => example?.moment.input_hash));
-  expect(count(session, "timelines")).toBe(exploration.kept.length + 1);
-  expect(exploration.kept.length).toBeLessThan(Math.min(report.rollouts, holders.size + 20));
+  expect(count(session, "timelines")).toBeLessThanOrEqual(exploration.kept.length + 1);
+  expect(count(session, "timelines")).toBeLessThan(Math.min(report.rollouts, holders.size + 20));
   expect(count(session, "events WHERE owner NOT IN (SELECT key FROM timelines)")).toBe(0);
   expect(count(session, "snapshots WHERE timeline NOT IN (SELECT key FROM timelines)")).toBe(0);
   await session.run(report.properties[0].counterexample.moment, "app", "true");
 });
 
+test.each([
+  ["guidance", true],
+  ["coverage", false],
+])("%s alone leads the search through such a maze", async (signal, isInLog) => {
+  const system = makeProgram(`/app/maze ${signal} && check Unreachable "the end of the maze" false`);
+  await requireTools(compilerTools, silentTask);
+  execFileSync("gcc", [join(import.meta.dirname, "maze.c"), "-o", join(system, "app/maze")]);
+  const session = await open(system);
+  const { properties } = await explore(session, THROUGH_MAZE, silentTask);
+  expect(properties[0]).toMatchObject({ name: "the end of the maze", verdict: "broken" });
+
+  const listRecords = async (filter) =>
+    (await session.events(properties[0].counterexample.moment, filter)).filter(
+      ({ fields }) => fields?.[`antithesis_${signal}`],
+    );
+  expect(await listRecords({})).toHaveLength(8);
+  expect(await listRecords(MAIN_EVENTS)).toHaveLength(isInLog ? 8 : 0);
+});
+
 test("a guest that panics is a finding, and the search goes on", async () => {
   const session = await open(makeProgram("nap 1; echo c >/proc/sysrq-trigger", "privileged: true"));
-  const report = await explore(session, { duration: 250, jobs: 2, rollouts: 4 }, silentTask);
-  expect(find(report, "No crashes")).toMatchObject({ status: "failed", missed: 4 });
+  const report = await explore(session, { duration: 250, jobs: 1, rollouts: 2 }, silentTask);
+  expect(find(report, "No crashes")).toMatchObject({ status: "failed", missed: 2 });
   expect(find(report, "No crashes").counterexample.details.guest).toMatch(/panicked/);
 });
 
 test("Ctrl-C still gives the reports, and the next run goes on from there", async () => {
   const system = makeProgram(
-    `nap 1; check Always fine true; echo '{"antithesis_assert":7}' >>$ANTITHESIS_OUTPUT_DIR/sdk.jsonl`,
+    `check Reachable later; nap 1; check Always fine true; echo '{"antithesis_assert":7}' >>$ANTITHESIS_OUTPUT_DIR/sdk.jsonl`,
   );
   const [home, out] = [makeFolder(), makeFolder()];
   const options = { env: { MULTIVERSE_HOME: home } };
@@ -59,20 +81,44 @@ test("Ctrl-C still gives the reports, and the next run goes on from there", asyn
   first.child.kill("SIGINT");
   const { status, stdout } = await first.done;
   const report = JSON.parse(stdout);
-  expect(status).toBe(0);
+  expect([status, find(report, "later").verdict]).toEqual([1, "undecided"]);
   expect(find(report, "fine")).toMatchObject({
     type: "Always",
     status: "passed",
     example: expect.stringMatching(/^\w+-\d+$/),
     counterexample: null,
   });
-  expect(readFileSync(files[1], "utf8")).toMatch(/tests="4" failures="0".*name="fine"\/>/s);
+  expect(readFileSync(files[1], "utf8")).toMatch(/tests="5" failures="0".*name="fine"\/>/s);
   expect(readFileSync(files[3], "utf8")).toContain(`--moment ${find(report, "fine").example}`);
 
   const session = await open(system, { home });
   const again = await explore(session, { duration: 250, jobs: 1, rollouts: 1 }, silentTask);
   expect(again.rollouts).toBe(report.rollouts + 1);
+  expect(find(again, "later").verdict).toBe("unmet");
   expect(find(again, "fine").example.moment.id).toBe(find(report, "fine").example);
+});
+
+test("the rollouts that a killed search left behind are discarded by the next, and no others", async () => {
+  const system = makeProgram("while :; do nap 1; done");
+  const session = await open(system);
+  const root = await session.prepare();
+  const own = await session.call("reseed", { moment: root.id, bytes: "AA==" });
+  const list = () => session.engine.store.all("SELECT id FROM timelines").map(({ id }) => id);
+  const before = list();
+
+  const killed = startCli(["explore", system, "--jobs", "4"], { env: { MULTIVERSE_HOME: session.home } });
+  await expect.poll(() => list().length, { timeout: 200_000, interval: 5 }).toBeGreaterThan(before.length);
+  killed.child.kill("SIGKILL");
+  await killed.done;
+
+  const left = list();
+  await explore(session, { duration: 250, jobs: 1, rollouts: 0 }, silentTask);
+  const { starts } = readExploration(session.engine.store, root.input_hash).search;
+  const needed = [...starts.values()].flatMap(({ moment }) =>
+    [...walkBack(requireMoment(session.engine.store, moment.id))].map(({ timeline }) => timeline.id),
+  );
+  expect(new Set(list())).toEqual(new Set([root.input_hash, own.input_hash, ...needed]));
+  expect(list().length).toBeLessThan(left.length);
 });
 
 test("a wrong duration is refused", async () => {

@@ -4,17 +4,19 @@ import { PROPERTY_TYPES } from "../../protocol/exploration.ts";
 import { declareBuiltIns } from "../../server/explore/built-ins.ts";
 import { observe } from "../../server/explore/observations.ts";
 import { listProperties, tallyCheck } from "../../server/explore/properties.ts";
-import { formatHtml, formatJunit } from "../../server/explore/report-formats.ts";
+import { formatHtml, formatJson, formatJunit, formatText } from "../../server/explore/report-formats.ts";
 
 const at = (step) => ({ id: `a-${step}`, input_hash: "a", step, vtime: step });
 const read = (kind, fields, step = 0, more = {}) =>
   observe({ index: step, kind, moment: at(step), source: { name: "x", container: "app" }, fields, ...more });
 
-function judge(observations) {
+function judge(observations, isPartial = false) {
   const tallies = new Map();
   for (const seen of observations) if (seen.is === "check") tallyCheck(tallies, seen);
-  return listProperties(tallies);
+  return listProperties(tallies, isPartial);
 }
+
+const FACTS = { system: "s", seed: 0, rollouts: 1, seconds: 1, virtual_seconds: 1, edges: 0, warnings: [] };
 
 const RULES = {
   Always: ["always", true, (seen) => seen.length > 0 && !seen.includes(false)],
@@ -100,21 +102,37 @@ test("the built-in properties fail for what the system did, and not for what was
   expect(failed(finished(0), read("journal", undefined, 0, { output_text }))).toEqual(["No crashes"]);
 });
 
+test("the reports tell what broke from what a search stopped short of", async () => {
+  const seen = [
+    { message: "a late one", display_type: "Reachable", hit: false },
+    { message: "a rare one", display_type: "Sometimes", condition: false },
+    { message: "the bug", display_type: "Always", condition: false },
+  ].flatMap((antithesis_assert) => read("assertion", { antithesis_assert }));
+  const [stopped, whole] = [true, false].map((isPartial) => ({
+    ...FACTS,
+    properties: judge(seen, isPartial),
+  }));
+  const debug = () => "open it";
+  const list = (report) =>
+    JSON.parse(formatJson(report)).properties.map(({ status, verdict }) => `${status} ${verdict}`);
+
+  expect(list(stopped)).toEqual(["failed broken", "failed undecided", "failed undecided"]);
+  expect(list(whole)).toEqual(["failed broken", "failed unmet", "failed unmet"]);
+  const text = formatText(stopped, debug);
+  expect(text.match(/^[a-z]+(?= {2})|open it/gim)).toEqual(["BROKEN", "open it", "undecided", "undecided"]);
+  expect(text).toContain("1 of 3 properties broke; 2 not reached before the search stopped.");
+  expect(formatText(whole, debug)).toContain("1 of 3 properties broke; 2 unmet.");
+  expect(formatJunit(stopped, debug)).toMatch(/failures="1".*skipped="2".*<failure.*<skipped.*<skipped/s);
+  expect(formatJunit(whole, debug)).toMatch(/failures="3".*skipped="0"/);
+  expect((await formatHtml(stopped, debug)).match(/class="badge bad"/g)).toHaveLength(1);
+});
+
 test("a system's text stays text in the reports", async () => {
   const message = '<script>"&\u0001\ud800';
   const properties = judge(
     read("assertion", { antithesis_assert: { message, display_type: "Unreachable", details: { message } } }),
   );
-  const report = {
-    system: "s",
-    seed: 0,
-    rollouts: 1,
-    seconds: 1,
-    virtual_seconds: 1,
-    edges: 0,
-    properties,
-    warnings: [message],
-  };
+  const report = { ...FACTS, properties, warnings: [message] };
   expect(await formatHtml(report, () => message)).not.toContain("<script");
   expect(formatJunit(report, () => message).replaceAll("\n", "")).not.toMatch(
     /<script|&[^#]|[\p{Cc}\p{Cs}]/u,
