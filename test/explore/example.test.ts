@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { button, runAll, settle } from "../page/harness.ts";
+import { button, settle } from "../page/harness.ts";
 import { useHarness } from "../page/use-harness.ts";
 import { runCli } from "../support/cli.ts";
 import { REDIS_EXAMPLE } from "../support/session.ts";
@@ -8,7 +8,7 @@ const PROPERTY = "The balance is the sum of the deposits";
 
 const harness = useHarness();
 
-test("the example's bug is found, verifies, and opens from the page in a notebook that can trace its cause", async () => {
+test("the example's bug is found, verifies, and opens from the page in a notebook", async () => {
   const { status, stdout } = await runCli([
     "explore",
     REDIS_EXAMPLE,
@@ -32,16 +32,13 @@ test("the example's bug is found, verifies, and opens from the page in a noteboo
     "causality({moment, property})",
   );
   expect((await verified).stdout).toMatch(/^Verified/);
-  await page.close();
+});
 
-  const traced = await harness.open(
-    "cause.js",
-    `moment = Moment.from("${finding.counterexample}")
-print(causality({moment, property: "${PROPERTY}", from: moment.rewind(0.05), grace: 0, samples: 16}))`,
-  );
-  expect(await runAll(traced)).toEqual([]);
-  await traced
-    .locator(".card", { hasText: "The chance of breaking" })
-    .locator("[aria-label=area]")
-    .waitFor({ state: "attached" });
+test("the page plots causality, with the log of its jump", async () => {
+  // The tests of the notebooks run it too, and only the first to do so pays for its futures.
+  const page = await harness.open("tutorials/properties.js");
+  expect(await settle(page)).toEqual([]);
+  const plot = page.locator(".card", { hasText: "The chance of breaking" });
+  await plot.locator("[aria-label=area]").waitFor({ state: "attached" });
+  await plot.getByText("From 0% to 100%").waitFor({ state: "attached" });
 });

@@ -17,6 +17,7 @@ test("no notebook goes untested", () => {
     "cookbook.js",
     "post-mortem.js",
     "profiling.js",
+    "properties.js",
     "tour.js",
     "tutorial.js",
   ]);
@@ -97,6 +98,20 @@ test("the tour shows every basic call at work", async () => {
   const { containers, meta, sdk, main, monitor, journal } = values.at(-2);
   expect(Math.min(containers, meta, sdk, monitor, journal)).toBeGreaterThan(0);
   expect(main).toBeGreaterThan(containers + meta + sdk);
+});
+
+test("the notebook on properties traces a broken one to its fault, in readable lines", async () => {
+  const { status, stdout } = await runFile(join(FOLDER, "properties.js"));
+  const [events, cause] = stdout.split(/^From 0% to 100% between .*/m);
+
+  expect(status).toBe(0);
+  expect(events.split("\n", 4).map((line) => line.replace(/^[\d.]+ +\S+ +/, ""))).toEqual([
+    'Always "Redis answers" holds',
+    "partition: worker-1 | redis, worker-2, for 1 s",
+    'Always "Redis answers" FAILED',
+    "ledger/singleton_driver_all_deposits started",
+  ]);
+  expect(cause).toContain("partition: worker-1");
 });
 
 test("the profiling tutorial finds KEYS, and shows it gone", async () => {
