@@ -1,4 +1,3 @@
-import { execFileSync } from "node:child_process";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
@@ -6,7 +5,6 @@ import { MAIN_EVENTS } from "../../protocol/history.ts";
 import { readExploration } from "../../server/explore/exploration.ts";
 import { explore } from "../../server/explore/explore.ts";
 import { silentTask } from "../../server/host/task.ts";
-import { compilerTools, requireTools } from "../../server/host/tools.ts";
 import { requireMoment, walkBack } from "../../server/multiverse/store/moments.ts";
 import { runCli, startCli } from "../support/cli.ts";
 import { makeFolder, openTestSession } from "../support/session.ts";
@@ -42,22 +40,36 @@ test("guided search gets through a maze in a sliver of the 65,536 restarts it ta
 });
 
 test.each([
-  ["guidance", true],
-  ["coverage", false],
-])("%s alone leads the search through such a maze", async (signal, isInLog) => {
-  const system = makeProgram(`/app/maze ${signal} && check Unreachable "the end of the maze" false`);
-  await requireTools(compilerTools, silentTask);
-  execFileSync("gcc", [join(import.meta.dirname, "maze.c"), "-o", join(system, "app/maze")]);
-  const session = await open(system);
-  const { properties } = await explore(session, THROUGH_MAZE, silentTask);
-  expect(properties[0]).toMatchObject({ name: "the end of the maze", verdict: "broken" });
+  [
+    "guidance",
+    "is at its extreme",
+    '{"message":"m","guidance_type":"numeric","maximize":true,"guidance_data":{"left":%d,"right":0}}',
+  ],
+  ["coverage", "was last new", '{"module":"m","edges":[%d]}'],
+])("the search forks from where %s %s", async (signal, _, record) => {
+  // Only a fork from a signal repeats the number drawn before it. A false Sometimes steers nothing itself.
+  const session = await open(
+    makeProgram(`nap 0.1
+for value in 1 5 1; do
+  drawn=$SRANDOM
+  printf '{"antithesis_${signal}":${record}}\\n' $value >>$ANTITHESIS_OUTPUT_DIR/sdk.jsonl
+  nap 0.1
+  check Sometimes "$value $drawn" false
+done`),
+  );
+  const stopper = new AbortController();
+  const listRepeated = ({ properties }) => properties.filter(({ missed }) => missed > 1);
+  const onReport = (report) => listRepeated(report).length > 0 && stopper.abort();
+  const options = { duration: 250, jobs: 1, rollouts: 40, onReport };
+  const repeated = listRepeated(await explore(session, options, { ...silentTask, signal: stopper.signal }));
+  expect(repeated).toMatchObject([{ name: expect.stringMatching(/^5 /) }]);
 
-  const listRecords = async (filter) =>
-    (await session.events(properties[0].counterexample.moment, filter)).filter(
-      ({ fields }) => fields?.[`antithesis_${signal}`],
-    );
-  expect(await listRecords({})).toHaveLength(8);
-  expect(await listRecords(MAIN_EVENTS)).toHaveLength(isInLog ? 8 : 0);
+  const countRecords = async (filter) =>
+    (await session.events(repeated[0].counterexample.moment, filter, { kinds: ["sdk"] })).length;
+  expect([await countRecords({}), await countRecords(MAIN_EVENTS)]).toEqual([
+    2,
+    signal === "coverage" ? 0 : 2,
+  ]);
 });
 
 test("a guest that panics is a finding, and the search goes on", async () => {

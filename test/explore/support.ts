@@ -38,6 +38,7 @@ for depth in 1 2 3 4 5 6 7 8; do
 done
 check Unreachable "the end of the maze" false`;
 
+/** It fails only if both coins come up heads. */
 export const COINS = `
 heads=0
 for coin in first second; do
