@@ -1,16 +1,14 @@
 import { randomBytes } from "node:crypto";
-import { once } from "node:events";
 import type { Server } from "node:http";
-import type { AddressInfo } from "node:net";
 import { resolve } from "node:path";
 import { createAdaptorServer, type WebSocketServerLike } from "@hono/node-server";
 import { WebSocketServer } from "ws";
-import { MultiverseError } from "../../protocol/errors.ts";
 import type { Task } from "../host/task.ts";
 import type { Session } from "../multiverse/session.ts";
 import { createApp, MAX_MESSAGE_BYTES } from "./app.ts";
 import { buildPage } from "./build.ts";
 import { createHandlers } from "./handlers.ts";
+import { findListenAddress, listen } from "./listen.ts";
 import { readNotebook } from "./notebooks.ts";
 import { createWork } from "./work.ts";
 
@@ -34,29 +32,10 @@ export interface RunningServer {
   close(): Promise<void>;
 }
 
-/** The same port each time keeps links, open tabs and the browser's settings working across restarts. */
-const USUAL_PORTS = [7420, 7421, 7422, 7423, 7424, 0];
-
-async function listen(server: Server, ports: number[]): Promise<number> {
-  let cause: string | undefined;
-  for (const port of ports) {
-    try {
-      await once(server.listen(port, "127.0.0.1"), "listening");
-      return (server.address() as AddressInfo).port;
-    } catch (error) {
-      cause = (error as NodeJS.ErrnoException).code;
-    }
-  }
-  const problem = cause === "EADDRINUSE" ? "is in use" : `cannot be opened (${cause})`;
-  throw new MultiverseError(
-    "input",
-    `Port ${ports[0]} ${problem}. Choose another with --port, or leave it out.`,
-  );
-}
-
 export async function startServer(options: ServerOptions, task: Task): Promise<RunningServer> {
   const { session, notebook, tutorials } = options;
   const folder = resolve(options.folder);
+  const address = findListenAddress();
   // A notebook that cannot be opened is better refused here than in the browser.
   if (notebook !== undefined) readNotebook(folder, notebook);
 
@@ -75,7 +54,7 @@ export async function startServer(options: ServerOptions, task: Task): Promise<R
     fetch: app.fetch,
     websocket: { server: sockets as WebSocketServerLike },
   }) as Server;
-  const port = await listen(server, options.port === undefined ? USUAL_PORTS : [options.port]);
+  const port = await listen(server, address, options.port, task);
 
   return {
     url: `http://127.0.0.1:${port}/?token=${token}`,

@@ -1,18 +1,25 @@
-import { mkdtempSync, readdirSync, rmSync } from "node:fs";
+import { readdirSync, readFileSync, symlinkSync } from "node:fs";
 import { request } from "node:http";
-import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { afterAll, beforeAll, expect, test } from "vitest";
+import { afterAll, beforeAll, expect, onTestFinished, test, vi } from "vitest";
+import { requests } from "../../protocol/http.ts";
 import { openSession } from "../../server/explore/open.ts";
 import { packageFolder } from "../../server/host/folders.ts";
 import { silentTask } from "../../server/host/task.ts";
 import { createApp } from "../../server/http/app.ts";
 import { buildPage } from "../../server/http/build.ts";
+import { describeNotebook } from "../../server/http/notebooks.ts";
 import { type RunningServer, startServer } from "../../server/http/server.ts";
-
 import type { Session } from "../../server/multiverse/session.ts";
+import { makeFolder } from "../support/session.ts";
 
-const folder = mkdtempSync(join(tmpdir(), "http-"));
+// The second folder's path begins with the whole of the first's.
+const outside = makeFolder({
+  "secret.js": "classified",
+  "notes/mine.js": "",
+  "notes-2/secret.js": "classified",
+});
+const folder = join(outside, "notes");
 let session: Session;
 let server: RunningServer;
 let url: URL;
@@ -30,7 +37,6 @@ beforeAll(async () => {
 afterAll(async () => {
   await server?.close();
   await session?.close();
-  rmSync(folder, { recursive: true });
 });
 
 const UPGRADE = {
@@ -41,14 +47,14 @@ const UPGRADE = {
 };
 
 /** Unlike fetch, this sends the Host and the path that it is given. */
-function send({ method = "GET", path }, headers = {}) {
+function send({ method = "GET", path, port = url.port }, headers = {}) {
   return new Promise((resolve, reject) => {
     const all = { ...(path.startsWith("/sockets/") && UPGRADE), ...headers };
     const answer = (response, socket) => {
       resolve({ status: response.statusCode, headers: response.headers });
       (socket ?? response).destroy();
     };
-    request({ host: url.hostname, port: url.port, method, path, headers: all, agent: false }, answer)
+    request({ host: url.hostname, port, method, path, headers: all, agent: false }, answer)
       .on("upgrade", answer)
       .on("error", reject)
       .end();
@@ -56,7 +62,8 @@ function send({ method = "GET", path }, headers = {}) {
 }
 
 function listRoutes() {
-  const routes = createApp({ token }).routes.filter(({ method }) => method !== "ALL");
+  // What is left out here is the middleware, the gate among it.
+  const routes = createApp({ token }).routes.filter(({ path }) => path !== "/*");
   return routes.map(({ method, path }) => ({
     method,
     path: path.replace(/:name.*/, asset).replace(":id", "0".repeat(64)),
@@ -72,26 +79,85 @@ async function ask(name, body) {
   return (await fetch(`${url.origin}/api/${name}`, options)).json();
 }
 
-test("every route and socket wants the token, our host and our origin", async () => {
+/** Walks the route table of the server at this address. */
+async function expectGuards(address) {
+  const { port, origin, searchParams } = new URL(address);
+  const key = searchParams.get("token");
   const routes = listRoutes();
   expect(routes.map(({ path }) => path)).toEqual(
     expect.arrayContaining(["/", "/sockets/engine", "/sockets/terminal", "/api/save_notebook"]),
   );
-  const good = { authorization: `Bearer ${token}`, origin: url.origin };
-  const bad = [
-    [{}, 401],
-    [{ authorization: `Bearer ${"0".repeat(token.length)}` }, 401],
-    [{ ...good, host: `localhost.example:${url.port}`, origin: `http://localhost.example:${url.port}` }, 403],
-    [{ ...good, origin: "http://127.0.0.1:1" }, 403],
-    [{ ...good, origin: "null" }, 403],
+  const [cookie] = (await send({ port, path: `/?token=${key}` })).headers["set-cookie"][0].split(";");
+  const foreigners = [
+    { host: `localhost.example:${port}` },
+    { host: `localhost.example:${port}`, origin: `http://localhost.example:${port}` },
+    { host: `example-localhost:${port}` },
+    { host: `0.0.0.0:${port}` },
+    { origin: "http://elsewhere.example" },
+    { origin: "http://127.0.0.1:1" },
+    { origin: "null" },
   ];
-  for (const route of routes) {
-    for (const [headers, status] of bad) expect((await send(route, headers)).status, route.path).toBe(status);
-    expect(route.path.startsWith("/sockets/") ? [101] : [200, 400], route.path).toContain(
-      (await send(route, good)).status,
-    );
+  for (const { method, path } of routes) {
+    const findStatus = async (query, headers) =>
+      (await send({ port, method, path: path + query }, headers)).status;
+    for (const wrong of ["", "0".repeat(key.length), key.slice(0, -1)]) {
+      expect(await findStatus(`?token=${wrong}`, { origin }), path).toBe(401);
+      expect(await findStatus("", { authorization: `Bearer ${wrong}` }), path).toBe(401);
+    }
+    expect(await findStatus("", {}), path).toBe(401);
+    const ways = [
+      ["", { authorization: `Bearer ${key}` }],
+      [`?token=${key}`, {}],
+    ];
+    for (const [query, headers] of [...ways, ["", { cookie }]]) {
+      for (const foreign of foreigners)
+        expect(await findStatus(query, { ...headers, ...foreign }), path).toBe(403);
+    }
+    for (const [query, headers] of ways) {
+      const welcome = path.startsWith("/sockets/") ? [101] : [200, 400];
+      expect(welcome, path).toContain(await findStatus(query, { ...headers, origin }));
+    }
   }
-  expect((await send({ path: "/no/such/route" })).status).toBe(401);
+  for (const method of ["GET", "HEAD", "OPTIONS", "PUT"]) {
+    for (const path of ["/", "/api/describe", "/no/such/route"]) {
+      expect((await send({ port, method, path })).status, `${method} ${path}`).toBe(401);
+    }
+  }
+}
+
+/** Any address in 127/8 is this machine, but only a server on every interface answers at this one. */
+function answersElsewhere(port) {
+  return fetch(`http://127.0.0.2:${port}/`).then(
+    () => true,
+    () => false,
+  );
+}
+
+test("every route and socket wants the token, our host and our origin", async () => {
+  await expectGuards(server.url);
+  expect(await answersElsewhere(url.port)).toBe(false);
+});
+
+test("on every interface, as in a container, the guards are the same and any published port passes", async () => {
+  vi.stubEnv("MULTIVERSE_LISTEN", "0.0.0.0");
+  onTestFinished(() => vi.unstubAllEnvs());
+  const notice = vi.fn();
+  const open = await startServer({ session, port: 0, folder, notices: [] }, { ...silentTask, notice });
+  onTestFinished(open.close);
+  const { port, search } = new URL(open.url);
+  expect(await answersElsewhere(port)).toBe(true);
+  expect(notice).toHaveBeenCalledWith(expect.stringContaining(`-p 127.0.0.1:${port}:${port}`));
+  await expectGuards(open.url);
+  const published = { host: "localhost:8000", origin: "http://localhost:8000" };
+  expect((await send({ port, path: `/sockets/engine${search}` }, published)).status).toBe(101);
+});
+
+test("an address to listen on that could not work is refused with a remedy", async () => {
+  vi.stubEnv("MULTIVERSE_LISTEN", "0.0.0.0:8000");
+  onTestFinished(() => vi.unstubAllEnvs());
+  await expect(startServer({ session, folder, notices: [] }, silentTask)).rejects.toThrow(
+    /MULTIVERSE_LISTEN is "0.0.0.0:8000".*--port/,
+  );
 });
 
 test("the cookie loads the page and its files, and opens nothing that acts", async () => {
@@ -132,6 +198,48 @@ test("a system without tutorials starts from a starter notebook, which cannot be
   expect(file.source).toContain("environment.containers.list");
   expect((await ask("save_notebook", { name, source: "", base: file.version })).failure.code).toBe("input");
   expect((await ask("save_notebook", { name: 1 })).failure.message).toContain("Bad save_notebook request");
+});
+
+test("no name in any request leads out of the notebook folder", async () => {
+  symlinkSync("../secret.js", join(folder, "link.js"));
+  symlinkSync("../notes-2/secret.js", join(folder, "sibling.js"));
+  symlinkSync("../new.js", join(folder, "dangling.js"));
+  symlinkSync("..", join(folder, "up"));
+  const paths = [
+    "../secret.js",
+    "../new.js",
+    "up/secret.js",
+    "tutorials/../../secret.js",
+    join(outside, "secret.js"),
+  ];
+  const links = ["link.js", "sibling.js", "dangling.js"];
+  const run = { format: 1, root: "", cells: [], names: [], reached: [] };
+  const { version } = describeNotebook("secret.js", "classified");
+  const usual = { name: "mine.js", from: "mine.js", to: "new.js", source: "", base: version, run };
+  // These two never open the notebook: the name is part of a hash, and a title.
+  const harmless = ["save_run", "export_notebook"];
+  const tried = new Set();
+  for (const [request, { shape }] of Object.entries(requests)) {
+    for (const field of ["name", "from", "to"].filter((field) => field in shape)) {
+      const body = Object.fromEntries(Object.keys(shape).map((key) => [key, usual[key]]));
+      for (const name of [...paths, ...links]) {
+        const reply = await ask(request, { ...body, [field]: name });
+        expect(JSON.stringify(reply)).not.toContain("classified");
+        // A name that is taken gets a number, so the link is passed over.
+        if (harmless.includes(request) || (request === "create_notebook" && links.includes(name))) continue;
+        expect(reply.failure?.message, `${request} ${name}`).toMatch(
+          /cannot name a notebook|leads out of|already exists|This system has no/,
+        );
+        tried.add(request);
+      }
+    }
+  }
+  expect([...tried]).toEqual(expect.arrayContaining(["open_notebook", "save_notebook", "rename_notebook"]));
+  expect((await ask("list_notebooks", {})).result.filter((name) => links.includes(name))).toEqual([]);
+  expect(readdirSync(outside).sort()).toEqual(["notes", "notes-2", "secret.js"]);
+  for (const name of ["secret.js", "notes-2/secret.js"]) {
+    expect(readFileSync(join(outside, name), "utf8")).toBe("classified");
+  }
 });
 
 test("a port in use is refused with a remedy", async () => {
