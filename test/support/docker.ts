@@ -64,11 +64,17 @@ docker-registry serve open.json &
 docker-registry serve private.json &
 until "$1/bin/busybox" nc 127.0.0.1 5000 </dev/null && "$1/bin/busybox" nc 127.0.0.1 5001 </dev/null; do sleep 0.1; done
 dockerd --config-file daemon.json --data-root "$PWD/data/root" --exec-root /run/docker --pidfile /run/docker.pid \\
-  -H "unix://$PWD/docker.sock" --group "$2" --iptables=false --ip-forward=false --bridge=none &
+  -H "unix://$PWD/docker.sock" --group "$2" --iptables=false --ip-forward=false $3 &
 read -r _ || true`;
 
-/** Starts a real Docker engine and two registries, cut off from every network. It needs root or sudo. */
-export async function startDocker() {
+/** How to run a command as root. */
+export const AS_ROOT = process.getuid() === 0 ? [] : ["sudo", "-n"];
+
+/**
+ * Starts a real Docker engine and two registries, cut off from every network. It needs root or sudo. With
+ * `bridge`, containers get a network and can publish ports. `pid` is of a process in the engine's namespaces.
+ */
+export async function startDocker({ bridge = false } = {}) {
   const tools = await unpackPackages(PACKAGES);
   const folder = mkdtempSync(join(tmpdir(), "multiverse-docker-"));
   const at = (name) => join(folder, name);
@@ -81,9 +87,10 @@ export async function startDocker() {
   });
 
   const [command, ...args] = [
-    ...(process.getuid() === 0 ? [] : ["sudo", "-n"]),
+    ...AS_ROOT,
+    ...["sh", "-c", 'echo $$ >pid; exec "$@"', "sh"],
     ...["unshare", "--net", "--mount", "--pid", "--fork", "--kill-child", "--mount-proc"],
-    ...["sh", "-c", SCRIPT, "sh", tools, String(process.getgid())],
+    ...["sh", "-c", SCRIPT, "sh", tools, String(process.getgid()), bridge ? "" : "--bridge=none"],
   ];
   const child = spawn(command, args, { cwd: folder, stdio: ["pipe", "ignore", "pipe"] });
   const closed = once(child, "close");
@@ -117,5 +124,6 @@ export async function startDocker() {
     }
     await setTimeout(100);
   }
-  return { env, docker, stop, busybox: readFileSync(join(tools, "bin/busybox")) };
+  const pid = readFileSync(at("pid"), "utf8").trim();
+  return { env, docker, stop, pid, busybox: readFileSync(join(tools, "bin/busybox")) };
 }
