@@ -176,6 +176,32 @@ export function createProgram(console: Console, finish: (status: number) => void
     );
 
   program
+    .command("export")
+    .description("write a moment to a small file, from which others can reproduce it")
+    .argument("<file>")
+    .addOption(system())
+    .option("--moment <id>", "the moment to share (default: the end of set-up)")
+    .addOption(seed())
+    .option("--notebook <file>", "a notebook to send along")
+    .option("--with-images", "add the images and the bound files")
+    .option("--with-kit", "add the guest's kernel, agent and tools")
+    .option("--no-files", "leave the bound files out, however small")
+    .action(async (file: string, flags) => {
+      const { exportMoment, prepareExport } = await import("./export.ts");
+      const options = prepareExport(file, flags);
+      await withSession(flags, (session) => exportMoment(session, file, options, console));
+    });
+
+  program
+    .command("import")
+    .description("reproduce the moment in an exported file, or name what differs")
+    .argument("<file>")
+    .option("--system <system>", "the compose file or its folder, for images and files that are not at hand")
+    .action(async (file: string, flags) =>
+      finish(await (await import("./import.ts")).importFile(file, flags, console)),
+    );
+
+  program
     .command("gc")
     .description("free disk space, and show what takes it")
     .option("--budget <size>", "what snapshots and extracted files may keep, such as 0 or 500m", parseSize)

@@ -1,7 +1,7 @@
 import { existsSync } from "node:fs";
 import { MultiverseError } from "../../protocol/errors.ts";
 import { beginHistory } from "../director/director.ts";
-import { DIRECTOR_VERSION } from "../director/state.ts";
+import { type Decision, DIRECTOR_VERSION } from "../director/state.ts";
 import type { Task } from "../host/task.ts";
 import { type Boot, loadBoot } from "../machine/boot.ts";
 import { loadKit } from "../machine/kit/kit.ts";
@@ -61,6 +61,18 @@ export function digestBoot({ ram, ns }: Pick<Boot, "ram" | "ns">): Buffer {
   return digestStep(digestPages(ram), `${ns}`);
 }
 
+/** Records a new multiverse with its step 0. Call it within a write. */
+export function insertRoot(store: Store, manifest: Manifest, boot: Boot, decision: Decision): Timeline {
+  const id = hashId(manifest);
+  insertManifest(store, id, manifest);
+  const timeline = insertTimeline(store, id);
+  const moment = { timeline, step: 0, ns: boot.ns, digest: digestBoot(boot), events: decision.events.length };
+  insertMoment(store, moment);
+  insertEvents(store, moment, decision.events);
+  insertDecided(store, moment, decision);
+  return timeline;
+}
+
 /** Boots the multiverse and records its step 0, unless the store has it already. Gives its root timeline. */
 export async function createMultiverse(store: Store, manifest: Manifest, task: Task): Promise<Timeline> {
   const id = hashId(manifest);
@@ -69,19 +81,7 @@ export async function createMultiverse(store: Store, manifest: Manifest, task: T
   const boot = await loadBoot(await findQemu(task), findHardware(store, manifest), task);
   store.write(() => {
     if (store.get("SELECT 1 FROM multiverses WHERE id = ?", id)) return;
-    insertManifest(store, id, manifest);
-    const decision = beginHistory(manifest, boot.ns);
-    const timeline = insertTimeline(store, id);
-    const moment = {
-      timeline,
-      step: 0,
-      ns: boot.ns,
-      digest: digestBoot(boot),
-      events: decision.events.length,
-    };
-    insertMoment(store, moment);
-    insertEvents(store, moment, decision.events);
-    insertDecided(store, moment, decision);
+    insertRoot(store, manifest, boot, beginHistory(manifest, boot.ns));
   });
   return findTimeline(store, id) as Timeline;
 }

@@ -36,6 +36,9 @@ export function insertDecided(store: Store, moment: Moment, decision: Decision):
   insertMarks(store, moment, decision.marks);
 }
 
+/** The director, or what an imported history says that it decided. */
+export type Decide = typeof direct;
+
 interface Batch {
   world: World;
   timeline: Timeline;
@@ -49,7 +52,11 @@ interface Batch {
  * Checks each step against the record, or adds it if it is new. Writing the same history twice is therefore
  * harmless, whether from a replay, another VM or another process. Gives the last moment.
  */
-export function recordSteps(store: Store, { world, timeline, from, commands, steps }: Batch): Moment {
+export function recordSteps(
+  store: Store,
+  { world, timeline, from, commands, steps }: Batch,
+  decide: Decide = direct,
+): Moment {
   return store.write(() => {
     let last = from;
     let state: DirectorState | undefined;
@@ -66,7 +73,7 @@ export function recordSteps(store: Store, { world, timeline, from, commands, ste
 
       state ??= readState(store, timeline, last.step);
       const { events, marks, screens } = observeStep(step);
-      const decision = direct(world, state, step, events);
+      const decision = decide(world, state, step, events);
       if (decision?.commands.length && step !== steps.at(-1)) throw garbledMailbox();
       events.push(...(decision?.events ?? []));
       last = { timeline, step: step.step, ns: step.ns, digest, events: last.events + events.length };
