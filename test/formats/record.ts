@@ -5,6 +5,7 @@ import { join, resolve } from "node:path";
 import { explore } from "../../server/explore/explore.ts";
 import { silentTask } from "../../server/host/task.ts";
 import { writeLastUsed, writeRun } from "../../server/http/page-state.ts";
+import { exportFinding } from "../../server/multiverse/share/export.ts";
 import { requireMoment } from "../../server/multiverse/store/moments.ts";
 import { insertSamples } from "../../server/multiverse/store/samples.ts";
 import { makeFolder, openTestSession } from "../support/session.ts";
@@ -128,6 +129,9 @@ try {
   writeFileSync(join(target, "store.sql"), dumpStore(session.engine.store));
   writeFileSync(join(target, "moments.json"), `${JSON.stringify(moments)}\n`);
   writeFileSync(join(target, "answers.jsonl"), answers.map((one) => `${JSON.stringify(one)}\n`).join(""));
+  const notebook = { name: "till.js", source: "print(moment)\n" };
+  const faulty = requireMoment(session.engine.store, moments.faulty.id);
+  await exportFinding(session.engine, faulty, join(target, "finding.tar.gz"), { notebook }, silentTask);
   for (const folder of ["explorations", "files", "page"])
     cpSync(join(home, folder), join(target, folder), { recursive: true });
 } finally {

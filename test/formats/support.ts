@@ -1,3 +1,9 @@
+import { cpSync, readdirSync, readFileSync } from "node:fs";
+import { join } from "node:path";
+import Database from "better-sqlite3";
+import { packageFolder } from "../../server/host/folders.ts";
+import { makeFolder } from "../support/session.ts";
+
 /** What the page's state in the fixtures is filed under. */
 export const PLACE = { folder: "/notebooks", system: "shop" };
 
@@ -16,4 +22,23 @@ export function dumpStore(store) {
       lines.push(`INSERT INTO ${name} VALUES (${row});`);
   }
   return `${lines.join("\n")}\n`;
+}
+
+export const FIXTURES = join(packageFolder, "test/fixtures/formats");
+
+/** One for each release that changed a format. */
+export const HOMES = readdirSync(FIXTURES).filter((name) => name.startsWith("home-"));
+
+export function readFixture(...names) {
+  return readFileSync(join(FIXTURES, ...names), "utf8");
+}
+
+/** A new home as that release left it, but for its parts and snapshots. `sql` runs on it first. */
+export function restoreHome(name, sql = "") {
+  const home = makeFolder();
+  cpSync(join(FIXTURES, name), home, { recursive: true });
+  const database = new Database(join(home, "store.sqlite"));
+  database.exec(`BEGIN; ${readFixture(name, "store.sql")} COMMIT; ${sql}`);
+  database.close();
+  return { home, moments: JSON.parse(readFixture(name, "moments.json")) };
 }
