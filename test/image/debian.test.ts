@@ -91,8 +91,14 @@ test("a mirror whose lists are not signed is refused", async () => {
 
 test("a host without Debian's keyring fetches it, and trusts only the keys that we name", async () => {
   const keyring = await fetchKeyring(silentTask);
-  const update = async (sources) => (await createApt(newFolder(), sources, keyring, silentTask))(["update"]);
-  expect(await update(formatSources())).toContain("bookworm/main amd64 Packages");
+  // The signatures are on the release files, so the large lists of packages can stay where they are.
+  const settings = [
+    "Acquire::IndexTargets::deb::Packages::DefaultEnabled=false",
+    "APT::Update::Error-Mode=any",
+  ];
+  const args = ["update", ...settings.flatMap((setting) => ["-o", setting])];
+  const update = async (sources) => (await createApt(newFolder(), sources, keyring, silentTask))(args);
+  expect(await update(formatSources())).toMatch(/^Get:.* bookworm InRelease/m);
   await expect(update(formatSources().replace(/\b[0-9A-F]{40}\b/g, "A".repeat(40)))).rejects.toThrow(
     "not signed",
   );
