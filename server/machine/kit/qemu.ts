@@ -95,7 +95,7 @@ export async function findQemu(task: Task): Promise<Qemu> {
   if (process.platform !== "linux" || process.arch !== "x64") {
     throw new MultiverseError(
       "setup",
-      "This needs Linux on x86-64. Run it in a Debian or Ubuntu VM or container.",
+      "This needs Linux on x86-64. Run it in a Debian or Ubuntu VM or container: docs/install.md shows how with Docker.",
     );
   }
   const chosen = process.env.MULTIVERSE_QEMU;
