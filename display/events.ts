@@ -17,6 +17,11 @@ const META_WORDS = new Map(
 /** The names are those of `fault.name`; what is not here speaks for itself. */
 const FAULT_WORDS = new Map(Object.entries({ pause: "freeze", skip: "clock skip" }));
 
+/** These would not fit the log's column. */
+const SHORT_NAMES = new Map(
+  Object.entries({ fault_injector: "faults", antithesis_test_composer: "composer" }),
+);
+
 interface FaultFields {
   name: string;
   affected_nodes: string[];
@@ -90,7 +95,7 @@ function describeFields({ kind, fields = {} }: HistoryEvent): Omit<EventLine, "o
 export function describeEvent(event: HistoryEvent): EventLine {
   const { source, output_text, kind, fields } = event;
   const subject = kind === "meta" && typeof fields?.name === "string" ? fields.name : undefined;
-  const origin = source.container ?? subject ?? source.name;
+  const origin = source.container ?? subject ?? SHORT_NAMES.get(source.name) ?? source.name;
   if (output_text === undefined) return { origin, ...describeFields(event) };
   return { origin, text: output_text, tone: source.stream === "error" ? "error" : "plain" };
 }

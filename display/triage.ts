@@ -79,8 +79,9 @@ property = ${quote(property.name)}
 moment = Moment.from(${quote(evidence.moment.id)})
 print(property)
 print(moment)`,
-    "/** What led here. Click a line to go to its moment. */",
-    "print(environment.events.up_to(moment))",
+    "/** The last second. Click a line to go to its moment; the Log tab has all that came before. */",
+    `recent = environment.events.filter(event => event.moment.vtime > moment.vtime - 1)
+print(recent.up_to(moment))`,
     "/** Look around just before it happened. Nothing that you do there changes this history. */",
     `before = moment.rewind(Time.milliseconds(100))
 print(terminal({moment: before, container: ${container}}))`,

@@ -11,7 +11,8 @@
 
 [environment, moment] = prepare_multiverse_debugging()
 property = "Redis answers"
-checks = environment.sdk.assertions.filter(event => event.antithesis_assert.message === property)
+checks = environment.sdk.assertions
+  .filter(event => event.antithesis_assert.message === property)
 branch = moment.branch()
 bash`
   sleep 0.3

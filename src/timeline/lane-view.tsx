@@ -15,7 +15,7 @@ const SHAPES: Record<Exclude<Mark["type"], "name">, string> = {
   oom: "M-3.5-3.5l7 7m0-7l-7 7",
   died: "M-3.5-3.5l7 7m0-7l-7 7",
   broken: "M0-5.5l5.5 10h-11z",
-  fault: "M1.5-5.5l-5 6.5h3l-1 4.5 5-6.5h-3z",
+  fault: "M2.5-7.5l-7 9h4l-2 6 7-9h-4z",
   ready: "M0-5l5 5-5 5-5-5z",
   terminal: "M-3.5-3.5h7v7h-7z",
   reseed: "M-3.5-4.5l8 4.5-8 4.5z",
@@ -41,7 +41,10 @@ export function gatherMarks(lane: Lane, toX: (vtime: number) => number, width: n
     else crowds.push({ x, marks: [mark] });
   }
   const rank = ({ type }: Mark): number => (type === "name" ? RANKING.length : RANKING.indexOf(type));
-  for (const crowd of crowds) crowd.marks.sort((a, b) => rank(a) - rank(b));
+  for (const crowd of crowds) {
+    crowd.marks.sort((a, b) => rank(a) - rank(b));
+    crowd.x = toX(crowd.marks[0].moment.vtime);
+  }
   return crowds;
 }
 
@@ -58,7 +61,8 @@ function describeCrowd({ marks }: Crowd): string {
 function Names({ crowds, width }: { crowds: Crowd[]; width: number }): JSX.Element {
   let taken = Number.NEGATIVE_INFINITY;
   const labels = crowds.flatMap(({ x, marks }) => {
-    const name = marks.find(({ type }) => type === "name")?.label;
+    const names = marks.filter(({ type }) => type === "name");
+    const name = (names.find(({ moment }) => moment.id === marks[0].moment.id) ?? names[0])?.label;
     const length = (name?.length ?? 0) * NAME_CHARACTER_PIXELS;
     const left = Math.min(Math.max(x - length / 2, 0), width - length - 4);
     if (!name || left < taken) return [];

@@ -18,11 +18,13 @@ test("the example's bug is found, verifies, and opens from the page in a noteboo
     "--json",
   ]);
   const finding = JSON.parse(stdout).properties.find(({ name }) => name === PROPERTY);
-  expect([status, finding.status]).toEqual([1, "failed"]);
+  expect([status, finding.status, finding.verdict]).toEqual([1, "failed", "broken"]);
   const verified = runCli(["verify", "--system", REDIS_EXAMPLE, "--moment", finding.counterexample]);
 
   const page = await harness.open("empty.js", "print(1)");
   await page.getByRole("button", { name: /^Findings/ }).click();
+  await page.locator(".property").first().waitFor();
+  expect(await page.locator(".property:has(.badge.bad) summary b").allTextContents()).toEqual([PROPERTY]);
   await button(page.locator(".property", { hasText: PROPERTY }), "Debug")
     .first()
     .click();

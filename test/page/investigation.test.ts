@@ -29,7 +29,7 @@ test("the tutorial runs, an edited cell gives its new result, and a binary file 
   await clickLine(page, "prepare_multiverse_debugging()");
   await page.keyboard.insertText(`
 blob = moment.branch()
-print(bash\`head -c 3000000 /dev/urandom > /tmp/blob; sha256sum /tmp/blob\`.run({branch: blob, container: "redis"}))
+print(bash\`head -c 300000 /dev/urandom > /tmp/blob; sha256sum /tmp/blob\`.run({branch: blob, container: "redis"}))
 print(extract_file({moment: blob.end, container: "redis", path: "/tmp/blob"}))`);
   await page.keyboard.press("Control+Enter");
   const started = await download(page, page.getByRole("link", { name: "Download blob" }));
@@ -57,7 +57,7 @@ test("a log line leads by mouse to a terminal, a file, code, a link and an expor
   const page = await harness.open(
     "mouse.js",
     PREPARE,
-    'bash`for i in 1 2 3 4 5; do echo state-$i > /tmp/state; echo "tick {\\"n\\": $i}"; sleep 1; done`.run({branch, container: "redis"})',
+    'bash`for i in 1 2 3 4 5; do echo state-$i > /tmp/state; echo "tick {\\"n\\": $i}"; sleep 0.1; done`.run({branch, container: "redis"})',
     'print(environment.events.contains({output_text: "tick {"}).up_to(branch))',
   );
   expect(await runAll(page)).toEqual([]);
