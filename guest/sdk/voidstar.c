@@ -105,7 +105,8 @@ EXPORT void fuzz_json_data(const char *record, size_t size) {
 
 EXPORT void fuzz_flush(void) { flush_edges(); }
 
-EXPORT size_t init_coverage_module(size_t edges, const char *symbol_file) { return add_module(edges, symbol_file); }
+// One more, since Go's instrumentor numbers its edges from 1.
+EXPORT size_t init_coverage_module(size_t edges, const char *symbol_file) { return add_module(edges + 1, symbol_file); }
 
 EXPORT bool notify_coverage(size_t edge) { return !note_edge(edge); }
 
