@@ -2,10 +2,11 @@ import type { Task } from "../../host/task.ts";
 import { findHardware, listParts } from "../store/manifests.ts";
 import type { Moment } from "../store/moments.ts";
 import type { Engine } from "../travel.ts";
+import { parseHeader } from "./check.ts";
 import { describeFinding } from "./describe.ts";
 import type { Finding } from "./finding.ts";
 import { describeParts, type Part } from "./parts.ts";
-import { writeFinding } from "./write-file.ts";
+import { encodeMembers, writeFinding } from "./write-file.ts";
 
 export interface ExportOptions {
   notebook?: Finding["notebook"];
@@ -35,6 +36,9 @@ export async function exportFinding(
   task: Task,
 ): Promise<{ finding: Finding; held: Part[]; left: Part[] }> {
   const finding = { ...(await describeFinding(engine, moment, task)), notebook: options.notebook };
+  // If the schema has fallen behind the engine, the sender should hear of it, and not the receiver.
+  const [[, header]] = encodeMembers(finding);
+  parseHeader(header, path);
   const paths = listParts(findHardware(engine.store, finding.manifest));
   const parts = describeParts(finding).map((part, index) => ({ ...part, path: paths[index] }));
   const held = parts.filter((part) => isWanted(part, finding, options));
