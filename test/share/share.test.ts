@@ -32,7 +32,7 @@ services:
 
 /** Its bound files are this run's alone, so a test may take them out of the cache. */
 const system = makeFolder({ "compose.yaml": COMPOSE, "files/note": randomUUID() });
-let sender, ready, middle, end, profiler, file;
+let sender, early, ready, middle, end, profiler, file;
 
 async function send(moment, options = {}, from = sender) {
   const path = join(makeFolder(), "finding");
@@ -62,6 +62,8 @@ async function expectRefusal(path, message, options) {
 beforeAll(async () => {
   sender = await openTestSession(system, { seed: 3 });
   ready = await sender.prepare();
+  // Where a test needs no rich history, this one is quick to replay.
+  early = await sender.call("rewind_to_step", { moment: ready.id, step: 2 });
   const inject = (at, fault) =>
     sender.call("change_faults", { moment: at.id, request: { action: "inject", fault } });
   ({ moment: middle, profiler } = await sender.call("start_profiler", { moment: ready.id }));
@@ -135,9 +137,6 @@ test("the Redis example goes from one user to another in kilobytes, and the prin
 test("an imported history is the sender's, at its end and before, and goes on as the sender's does", async () => {
   const { home, error, notices } = await tryImport(file);
   expect([error, notices]).toEqual([undefined, []]);
-  const contents = listContents(home);
-  expect((await tryImport(file, { home })).error).toBeUndefined();
-  expect(listContents(home)).toEqual(contents);
 
   async function observe(session) {
     const { store } = session.engine;
@@ -169,25 +168,24 @@ test("an imported history is the sender's, at its end and before, and goes on as
   expect(await receiver.verify(end.id, silentTask)).toBe((await read(file)).finding.ram);
 });
 
-test("a history replays as recorded after the director has changed, and import says that it has", async () => {
-  vi.mocked(direct).mockReturnValue(undefined);
-  const { home, error, notices } = await tryImport(file);
-  expect([error, notices]).toEqual([undefined, [expect.stringMatching(/would have decided otherwise/)]]);
-  expect(await (await openWithoutSystem(home, end)).events(end)).toEqual(await sender.events(end));
-});
-
-test("a finding extends a history that the store has begun, and is refused where they disagree", async () => {
-  const early = await sender.call("rewind_to_step", { moment: ready.id, step: ready.step - 2 });
-  const { home } = await tryImport((await send(early)).path);
+test("importing twice changes nothing, and a finding that disagrees with the store is refused", async () => {
+  const { path } = await send(early);
+  const { home } = await tryImport(path);
   const before = listContents(home);
+  expect((await tryImport(path, { home })).error).toBeUndefined();
   const other = await alter(file, ({ legs }) => {
     const { commands } = legs[0].decisions[0];
     commands.write("MULTIVERSE", commands.indexOf("hostname") + "hostname".length + 5);
   });
   expect((await tryImport(other, { home })).error.message).toMatch(/store has another history .*-0\)/);
   expect(listContents(home)).toEqual(before);
+});
 
-  expect((await tryImport(file, { home })).error).toBeUndefined();
+test("a finding extends the store's history as recorded after the director has changed, and says that it has", async () => {
+  const { home } = await tryImport((await send(early)).path);
+  vi.mocked(direct).mockReturnValue(undefined);
+  const { error, notices } = await tryImport(file, { home });
+  expect([error, notices]).toEqual([undefined, [expect.stringMatching(/would have decided otherwise/)]]);
   expect(await (await openWithoutSystem(home, end)).events(end)).toEqual(await sender.events(end));
 });
 
@@ -203,7 +201,7 @@ test("a replay that differs names the first point at which it does, and stores n
     new RegExp(`parts from the finding at .*-${step}\\)\\. QEMU, the kit and the images are the same`),
   );
 
-  const { path } = await send(ready);
+  const { path } = await send(early);
   const otherRam = await alter(path, (finding) => Object.assign(finding, { ram: "0".repeat(64) }));
   await expectRefusal(otherRam, /in guest RAM .* though every step is the same/);
   const otherQemu = await alter(path, ({ manifest, trail }) => {
@@ -220,10 +218,12 @@ test("an import that is stopped, or fails as it records, stores no history", asy
 
   const home = makeFolder();
   const { engine, close } = await openTestSession(system, { home });
-  engine.store.run("CREATE TRIGGER full BEFORE INSERT ON screens BEGIN SELECT RAISE(FAIL, 'no room'); END");
+  engine.store.run(
+    "CREATE TRIGGER full BEFORE INSERT ON steps WHEN NEW.step = 2 BEGIN SELECT RAISE(FAIL, 'no room'); END",
+  );
   await close();
   const before = listContents(home);
-  expect((await tryImport(file, { home })).error.message).toBe("no room");
+  expect((await tryImport((await send(early)).path, { home })).error.message).toBe("no room");
   expect(listContents(home)).toEqual(before);
 });
 
@@ -254,7 +254,7 @@ test("every part that is not at hand is named, with the remedy", async () => {
 });
 
 test("bound files that were left out come from --system, if they are the same there", async () => {
-  const { path, finding, held } = await send(ready, { files: false });
+  const { path, finding, held } = await send(early, { files: false });
   expect(held).toEqual([]);
   rmSync(locateDisk(finding.manifest.disks[2]).path);
   const edited = makeFolder({ "compose.yaml": COMPOSE, "files/note": "edited" });
@@ -270,7 +270,7 @@ test("secrets go along only on request", async () => {
 });
 
 test("an image of Debian's packages is asked for by those packages, and takes the place of a damaged copy", async () => {
-  const { path, finding } = await send(ready);
+  const { path, finding } = await send(early);
   const image = basename(locateDisk(finding.manifest.disks[1]).path);
   const [usual, cache] = [findCache(), makeFolder({ "disks/.keep": "" })];
   for (const name of readdirSync(usual).filter((name) => !["disks", "scratch"].includes(name)))
