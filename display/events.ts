@@ -1,5 +1,5 @@
 import { isFailedAssertion } from "../protocol/assertions.ts";
-import type { HistoryEvent } from "../protocol/history.ts";
+import type { EventKind, HistoryEvent } from "../protocol/history.ts";
 import { formatCount } from "./format.ts";
 
 export interface EventLine {
@@ -21,6 +21,14 @@ const FAULT_WORDS = new Map(Object.entries({ pause: "freeze", skip: "clock skip"
 const SHORT_NAMES = new Map(
   Object.entries({ fault_injector: "faults", antithesis_test_composer: "composer" }),
 );
+
+/** The fields that our words stand for. With any other, which a notebook added, an event shows whole as JSON. */
+const OWN_FIELDS: Partial<Record<EventKind, string[]>> = {
+  meta: ["event", "name", "id", "image", "container_exit_code", "health_status", "injected", "signal"],
+  fault: ["fault"],
+  composer: ["task_status", "test_status", "command", "command_return_code", "command_runtime", "killed"],
+  assertion: ["antithesis_assert"],
+};
 
 interface FaultFields {
   name: string;
@@ -56,6 +64,8 @@ function describeSdkRecord(fields: Record<string, unknown>): string | undefined 
 }
 
 function describeFields({ kind, fields = {} }: HistoryEvent): Omit<EventLine, "origin"> {
+  if (Object.keys(fields).some((key) => OWN_FIELDS[kind]?.includes(key) === false))
+    return { text: JSON.stringify(fields), tone: "note" };
   if (kind === "meta" && typeof fields.event === "string") {
     const code = fields.container_exit_code;
     const detail = typeof code === "number" ? `, exit code ${code}` : "";

@@ -80,6 +80,13 @@ test.each([
   expect(describeEvent({ kind: "sdk", source: { name: "antithesis_sdk" }, fields }).text).toBe(text);
 });
 
+test("a field that a notebook added to an event is not lost in our words for it", () => {
+  const describe = (fields) =>
+    describeEvent({ kind: "meta", source: { name: "containers_meta" }, fields }).text;
+  expect(describe({ event: "start" })).toBe("container started");
+  expect(describe({ event: "start", late: 2 })).toBe('{"event":"start","late":2}');
+});
+
 test("only flat records make a table, and a missing field leaves a gap", () => {
   expect(toTable([{ a: 1 }, { b: null }])).toEqual({
     columns: ["a", "b"],
