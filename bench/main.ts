@@ -2,7 +2,7 @@
 import setup from "../test/support/setup.ts";
 import type { Row } from "./row.ts";
 
-const BENCHMARKS = ["engine", "history", "branches", "events", "notebook", "profile"];
+const BENCHMARKS = ["engine", "history", "branches", "events", "explore", "notebook", "profile"];
 
 const names = process.argv.length > 2 ? process.argv.slice(2) : BENCHMARKS;
 const unknown = names.find((name) => !BENCHMARKS.includes(name));

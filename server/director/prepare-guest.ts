@@ -27,6 +27,8 @@ import { spawnHostScript } from "./shell.ts";
 import type { World } from "./state.ts";
 
 const MAX_PROCESSES = 8192;
+/** Twice the kernel's own measure, so that a fork bomb leaves it room for a command on the host side. */
+const RAM_PER_PROCESS = 256 << 10;
 /** Kept from the containers, for the agent and for looking at a guest that is full. */
 const RESERVED_KIB = 32 << 10;
 const RLIMIT_CORE = 4;
@@ -87,7 +89,8 @@ function mountWritable(target: string, root: Ownership, lower: string | undefine
   ];
 }
 
-function createCgroups(): Command[] {
+function createCgroups({ system }: World): Command[] {
+  const processes = Math.min(MAX_PROCESSES, system.memory / RAM_PER_PROCESS);
   return [
     ["mount", "cgroup2", CGROUPS, "cgroup2", 0, ""],
     ["write", `${CGROUPS}/cgroup.subtree_control`, "+cpu +memory +pids"],
@@ -95,8 +98,8 @@ function createCgroups(): Command[] {
     ["mkdir", INSPECT_CGROUP],
     ["mkdir", WORKLOAD_CGROUP],
     ["write", `${WORKLOAD_CGROUP}/cgroup.subtree_control`, "+cpu +memory +pids"],
-    ["write", `${WORKLOAD_CGROUP}/pids.max`, `${MAX_PROCESSES}`],
-    ["write", `${HOST_CGROUP}/pids.max`, `${MAX_PROCESSES}`],
+    ["write", `${WORKLOAD_CGROUP}/pids.max`, `${processes}`],
+    ["write", `${HOST_CGROUP}/pids.max`, `${processes}`],
   ];
 }
 
@@ -178,7 +181,7 @@ export function prepareGuest(world: World): Command[] {
     ["own", `${HOST_TOOLS}/${STOP_FAULTS}`, 0, 0, 0o755],
     ["bind", `${HOST_SDK}/multiverse-assert`, `${HOST_TOOLS}/multiverse-assert`],
     ...keepCores(world),
-    ...createCgroups(),
+    ...createCgroups(world),
     ...mountDisks(world),
     ...system.volumes.flatMap(({ root, content }, index) => {
       const lower = content && findDiskFolder(world, content.disk) + content.path;

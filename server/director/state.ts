@@ -6,7 +6,7 @@ import type { FaultState } from "./faults/state.ts";
 import type { Random } from "./random.ts";
 
 /** Raise this when the same state and events would lead to other commands, or when the state changes shape. */
-export const DIRECTOR_VERSION = 1;
+export const DIRECTOR_VERSION = 2;
 
 export const SECOND = 1e9;
 

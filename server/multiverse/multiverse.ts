@@ -66,7 +66,14 @@ export function insertRoot(store: Store, manifest: Manifest, boot: Boot, decisio
   const id = hashId(manifest);
   insertManifest(store, id, manifest);
   const timeline = insertTimeline(store, id);
-  const moment = { timeline, step: 0, ns: boot.ns, digest: digestBoot(boot), events: decision.events.length };
+  const moment = {
+    timeline,
+    step: 0,
+    ns: boot.ns,
+    digest: digestBoot(boot),
+    events: decision.events.length,
+    output: 0,
+  };
   insertMoment(store, moment);
   insertEvents(store, moment, decision.events);
   insertDecided(store, moment, decision);

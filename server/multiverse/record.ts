@@ -12,8 +12,8 @@ import { describeMoment, findStep, insertMoment, type Moment } from "./store/mom
 import { insertSamples } from "./store/samples.ts";
 import type { Timeline } from "./store/timelines.ts";
 
-/** About a gigabyte of short lines. */
-const MOST_EVENTS = 10_000_000;
+export const MOST_EVENTS = 10_000_000;
+export const MOST_OUTPUT: number = 2 ** 30;
 
 export function digestStep(...parts: (Uint8Array | string)[]): Buffer {
   const hash = createHash("sha256");
@@ -34,6 +34,22 @@ export function diverged(moment: Moment, detail: string): MultiverseError {
 export function insertDecided(store: Store, moment: Moment, decision: Decision): void {
   insertDecision(store, moment.timeline, moment.step, decision);
   insertMarks(store, moment, decision.marks);
+}
+
+function measureOutput({ records }: Step): number {
+  return records.reduce(
+    (sum, one) => sum + ("data" in one && one.type !== "profile" ? one.data.length : 0),
+    0,
+  );
+}
+
+function checkLimits({ events, output }: Moment): void {
+  if (events <= MOST_EVENTS && output <= MOST_OUTPUT) return;
+  throw new MultiverseError(
+    "input",
+    `This history has reached the limit of ${events > MOST_EVENTS ? "ten million events" : "1 GiB of output"}. ` +
+      "Fork from an earlier moment, send floods of output to a file, and extract that.",
+  );
 }
 
 /** The director, or what an imported history says that it decided. */
@@ -76,13 +92,9 @@ export function recordSteps(
       const decision = decide(world, state, step, events);
       if (decision?.commands.length && step !== steps.at(-1)) throw garbledMailbox();
       events.push(...(decision?.events ?? []));
-      last = { timeline, step: step.step, ns: step.ns, digest, events: last.events + events.length };
-      if (last.events > MOST_EVENTS) {
-        throw new MultiverseError(
-          "input",
-          "This history has reached the limit of ten million events. Send floods of output to a file, and extract that.",
-        );
-      }
+      const output = last.output + measureOutput(step);
+      last = { timeline, step: step.step, ns: step.ns, digest, events: last.events + events.length, output };
+      checkLimits(last);
       added.push(step);
       insertMoment(store, last);
       insertEvents(store, last, events);

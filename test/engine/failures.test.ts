@@ -2,6 +2,8 @@ import { existsSync, readFileSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { afterAll, afterEach, beforeAll, describe, expect, test, vi } from "vitest";
 import { silentTask } from "../../server/host/task.ts";
+import { MOST_EVENTS, MOST_OUTPUT } from "../../server/multiverse/record.ts";
+import { requireMoment } from "../../server/multiverse/store/moments.ts";
 import { startCli } from "../support/cli.ts";
 import { makeFolder, openTestSession } from "../support/session.ts";
 import { listQemus, makeQuietSystem } from "./support.ts";
@@ -104,6 +106,31 @@ describe("the session goes on working after", () => {
     await expect(session.wait({ id: "0123456789abcdef-5" }, 1)).rejects.toThrow(/store has no moment/);
     await expect(session.wait({ id: "yesterday" }, 1)).rejects.toThrow(/not the id of a moment/);
     await expect(session.call("toString", {})).rejects.toThrow(/no operation/);
+  });
+
+  test.each([
+    ["short lines", "yes", "events", MOST_EVENTS - 20_000, /limit of ten million events/],
+    ["one endless line", "cat /dev/zero", "output", MOST_OUTPUT - 4e6, /limit of 1 GiB of output/],
+  ])("a flood of %s", async (_, script, column, nearly, limit) => {
+    // All the way to either limit takes minutes, so this history starts near it.
+    const { moment } = await session.run(ready, "client", `: ${column}`);
+    const { timeline, step } = requireMoment(session.engine.store, moment.id);
+    const sql = `UPDATE steps SET ${column} = ? WHERE timeline = ? AND step = ?`;
+    session.engine.store.run(sql, nearly, timeline.key, step);
+    // The VM that is there still has the true counts.
+    await session.run(moment, "client", "true");
+    await expect(session.run(moment, "client", script)).rejects.toThrow(limit);
+  });
+
+  test("a fork bomb, which runs out of processes and leaves the guest's host side working", async () => {
+    const script = "f() { f | f & }; f; sleep 1000";
+    let { moment } = await session.call("start", { moment: ready.id, container: "client", script });
+    const refusals = () =>
+      session.events(moment, { search: "fork: retry: Resource temporarily unavailable" });
+    while ((await refusals()).length === 0 && moment.vtime < ready.vtime + 10)
+      moment = await session.wait(moment, 0.1);
+    expect(await refusals()).not.toEqual([]);
+    expect((await session.run(moment, null, "echo alive")).stdout).toBe("alive");
   });
 
   test("a guest that scribbles on its mailbox", async () => {

@@ -5,7 +5,7 @@ import { MultiverseError } from "../../../protocol/errors.ts";
 import { explainFullDisk, isDiskFull } from "../../host/disk.ts";
 import { type Budget, createBudget, findBudgetBytes } from "./budget.ts";
 
-export const STORE_FORMAT = 1;
+export const STORE_FORMAT = 2;
 
 // Inputs and decisions are the data. Steps, events, marks, screens and samples record what followed from them,
 // and snapshots and inspections are a cache. Keys of rows that can be deleted are never used again, as caches hold them.
@@ -40,6 +40,9 @@ const SCHEMA = `
   CREATE TABLE inspections (key TEXT PRIMARY KEY, file TEXT NOT NULL, size INTEGER NOT NULL) WITHOUT ROWID;
 `;
 
+/** The first makes format 1, and each of the others the next format from the one before. */
+const UPGRADES = [SCHEMA, "ALTER TABLE steps ADD COLUMN output INTEGER NOT NULL DEFAULT 0;"];
+
 type Value = string | number | Uint8Array | null | undefined;
 
 /** Everything under MULTIVERSE_HOME. Several processes may have it open at once. */
@@ -67,9 +70,10 @@ function openDatabase(home: string): Database.Database {
   database.pragma("synchronous = NORMAL");
   database
     .transaction(() => {
-      const format = database.pragma("user_version", { simple: true });
-      if (format === 0) database.exec(`${SCHEMA} PRAGMA user_version = ${STORE_FORMAT}`);
-      else if (format !== STORE_FORMAT) {
+      const format = database.pragma("user_version", { simple: true }) as number;
+      if (format < STORE_FORMAT) {
+        database.exec(`${UPGRADES.slice(format).join("")} PRAGMA user_version = ${STORE_FORMAT}`);
+      } else if (format > STORE_FORMAT) {
         throw new MultiverseError(
           "setup",
           `A newer release wrote the store in ${home}, in format ${format}. Upgrade, or set MULTIVERSE_HOME to another folder.`,

@@ -12,6 +12,8 @@ export interface Moment {
   digest: Buffer;
   /** How many events its history holds. */
   events: number;
+  /** How many bytes the guest has written in it, profiles aside. */
+  output: number;
 }
 
 type Row = Omit<Moment, "timeline">;
@@ -24,14 +26,14 @@ export function describeMoment({ timeline, step, ns }: Moment): MomentRef {
   return toRef(timeline.id, step, ns);
 }
 
-export function insertMoment(store: Store, { timeline, step, ns, digest, events }: Moment): void {
-  store.run("INSERT INTO steps VALUES (?, ?, ?, ?, ?)", timeline.key, step, ns, digest, events);
+export function insertMoment(store: Store, { timeline, step, ns, digest, events, output }: Moment): void {
+  store.run("INSERT INTO steps VALUES (?, ?, ?, ?, ?, ?)", timeline.key, step, ns, digest, events, output);
 }
 
 /** Looks only among the timeline's own steps. */
 export function findStep(store: Store, timeline: Timeline, step: number): Moment | undefined {
   const row = store.get<Row>(
-    "SELECT step, ns, digest, events FROM steps WHERE timeline = ? AND step = ?",
+    "SELECT step, ns, digest, events, output FROM steps WHERE timeline = ? AND step = ?",
     timeline.key,
     step,
   );

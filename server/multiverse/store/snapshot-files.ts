@@ -8,7 +8,7 @@ import type { Store } from "./database.ts";
 // A snapshot is two files. KEY.pages, its pack, holds the pages that changed since the snapshot before it.
 // KEY.index lists every page that differs from the boot, wherever it is kept, so restoring never follows a chain.
 
-const SNAPSHOT_FORMAT = 1;
+export const SNAPSHOT_FORMAT = 1;
 
 /** For each page, the key of the pack that holds it, and its place there. */
 export interface PageTable extends PageHashes {
