@@ -16,7 +16,7 @@ const LEAST_IDLE_SPEED = 200;
 /** Each is the same program on both sides: Debian's bash and coreutils, or the host's. */
 const COMPUTATIONS = {
   "`sha256sum` of 200 MB": "head -c 200M /dev/zero | sha256sum",
-  "A loop in bash": "/bin/bash -c 'for ((i = 0; i < 500000; i++)); do :; done'",
+  "A loop in bash": "/bin/bash -c 'for ((i = 0; i < 200000; i++)); do :; done'",
   "`sort` of 300,000 lines": "seq 300000 | LC_ALL=C sort -r --parallel=1 -S 100M >/dev/null",
 };
 
@@ -60,7 +60,7 @@ async function measureComputation(
   // In turns, and each from a fresh fork that has done one command, so that neither side has a warmer QEMU.
   const warmUp = async (label: string) =>
     (await session.run(await session.prepare(), "app", `: ${name} ${label}`.replaceAll("`", ""))).moment;
-  for (let run = 0; run < 5; run++) {
+  for (let run = 0; run < 3; run++) {
     times.native.push(await time(() => execFileSync("bash", ["-c", script])));
     times.bare.push(await timeBare(session.engine, (await warmUp(`bare ${run}`)).id, script));
     const moment = await warmUp(`ours ${run}`);

@@ -1,54 +1,15 @@
 import { readFileSync } from "node:fs";
 import { availableParallelism } from "node:os";
 import { join } from "node:path";
-import { Command, InvalidArgumentError, Option } from "commander";
+import { Command, Option } from "commander";
 import { type EngineSession, openSession } from "../explore/open.ts";
-import { findHome, packageFolder } from "../host/folders.ts";
+import { packageFolder } from "../host/folders.ts";
 import type { Task } from "../host/task.ts";
 import type { SessionOptions } from "../multiverse/session.ts";
-import { readProject } from "../system/project/read-project.ts";
-import { parseBytes } from "../system/project/units.ts";
 import type { Console } from "./console.ts";
+import { parseDuration, parseInteger, parseSeconds, parseSize } from "./values.ts";
 
 const DEFAULT_SYSTEM = join(packageFolder, "examples/redis");
-
-function parseInteger(most: number, least = 0): (text: string) => number {
-  return (text) => {
-    if (/^\d+$/.test(text) && Number(text) >= least && Number(text) <= most) return Number(text);
-    throw new InvalidArgumentError(`Give a whole number from ${least} to ${most}.`);
-  };
-}
-
-function parseSeconds(text: string): number {
-  if (/^\d+(\.\d+)?$/.test(text)) return Number(text);
-  throw new InvalidArgumentError("Give a number of seconds.");
-}
-
-const UNITS: Record<string, number> = { s: 1, m: 60, h: 3600 };
-
-function parseDuration(text: string): number {
-  const spelt = /\d$/.test(text) ? `${text}s` : text;
-  if (!/^(\d+(\.\d+)?[smh])+$/.test(spelt))
-    throw new InvalidArgumentError("Give a duration such as 90s, 10m or 1h30m.");
-  return [...spelt.matchAll(/([\d.]+)(.)/g)].reduce(
-    (sum, [, amount, unit]) => sum + Number(amount) * UNITS[unit],
-    0,
-  );
-}
-
-function parseSize(text: string): number {
-  const bytes = parseBytes(text);
-  if (bytes !== undefined) return bytes;
-  throw new InvalidArgumentError("Give a size such as 0, 500m or 20g.");
-}
-
-/** The example's project name, if the session has the containers that our tutorials are written for. */
-async function matchExample(session: EngineSession): Promise<string | undefined> {
-  const { name, services } = readProject(DEFAULT_SYSTEM, new Map(), () => {});
-  const { id: moment } = await session.call("prepare", {});
-  const found = (await session.call("list_containers", { moment })).map(({ name }) => name);
-  return found.join() === services.flatMap(({ containers }) => containers).join() ? name : undefined;
-}
 
 const system = (): Option =>
   new Option("--system <system>", "a compose file or its folder; --moment can do without");
@@ -94,14 +55,7 @@ export function createProgram(console: Console, finish: (status: number) => void
       };
       const system = given ?? (flags.moment === undefined ? DEFAULT_SYSTEM : undefined);
       const options = { ...flags, system, example: DEFAULT_SYSTEM, notices };
-      async function work(session: EngineSession): Promise<number> {
-        if (system !== undefined) return serve(session, options, console);
-        // With no project, the home stands in as the folder that holds `notebooks`.
-        const name = await matchExample(session);
-        const folder = name ? DEFAULT_SYSTEM : findHome();
-        return serve({ ...session, name: name ?? session.name }, { ...options, system: folder }, console);
-      }
-      await withSession(options, work, { ...console, notice });
+      await withSession(options, (session) => serve(session, options, console), { ...console, notice });
     });
 
   program

@@ -29,8 +29,10 @@ const SLICE_MS = 250;
 
 /** When a snapshot is worth taking: at a debt of `least` ms, and of `costs` times what taking it costs. */
 export const SNAPSHOT_WHEN = {
-  /** Keeps any moment within a second's replay, for a tenth of the running time. */
-  running: { least: 700, costs: 10 },
+  /** Keeps any moment within half a second's replay, for an eighth of the running time at most. */
+  running: { least: 450, costs: 8 },
+  /** A restored VM takes twice as long over the same gap, since QEMU must translate all code anew. */
+  replaying: { least: 1200, costs: 8 },
   /** Where one input arrives, others are likely to. */
   forking: { least: 150, costs: 3 },
   /** A VM that must make room. One short command on a fresh fork is not worth its pages. */
@@ -99,11 +101,15 @@ function listDeliveries({ multiverse: { store }, moment }: Vm, timeline: Timelin
 export async function advance(vm: Vm, timeline: Timeline, limit: Stop, task: Task): Promise<void> {
   const { store, manifest } = vm.multiverse;
   const from = vm.moment;
-  await saveIfDue(vm, timeline === from.timeline ? SNAPSHOT_WHEN.running : SNAPSHOT_WHEN.forking);
-  const commands = listDeliveries(vm, timeline);
   const tip = getTip(store, timeline);
+  const isReplay = from.step < tip.step;
+  await saveIfDue(
+    vm,
+    SNAPSHOT_WHEN[timeline !== from.timeline ? "forking" : isReplay ? "replaying" : "running"],
+  );
+  const commands = listDeliveries(vm, timeline);
   const stop = { ...limit };
-  if (from.step < tip.step) {
+  if (isReplay) {
     stop.step = Math.min(limit.step ?? tip.step, tip.step, findNextCommands(store, timeline, from.step));
   } else {
     const wake = findWake(readState(store, timeline, from.step));

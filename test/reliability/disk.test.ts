@@ -1,11 +1,15 @@
+import { execFileSync } from "node:child_process";
 import * as fs from "node:fs";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { expect, onTestFinished, test, vi } from "vitest";
+import { silentTask } from "../../server/host/task.ts";
+import { loadBoot } from "../../server/machine/boot.ts";
+import { digestBoot, openMultiverse } from "../../server/multiverse/multiverse.ts";
 import { measureCaches } from "../../server/multiverse/store/budget.ts";
 import { makeQuietSystem } from "../engine/support.ts";
 import { runCli, startCli } from "../support/cli.ts";
 import { makeFolder, openTestSession } from "../support/session.ts";
-import { connect } from "./support.ts";
+import { connect, PAGE } from "./support.ts";
 
 const MB = 2 ** 20;
 const system = makeQuietSystem();
@@ -81,6 +85,24 @@ test("a full disk costs the snapshots first, then gives a clear error, and damag
   expect((await save()).saved).toBe(true);
   const third = await client.run(second.moment, flood(12_000));
   expect([third.lines.length, third.lines.at(-1)]).toEqual([12_001, "3"]);
+});
+
+test("a cached boot that is damaged is made again, and is the same", async () => {
+  const session = await open();
+  const { store } = session.engine;
+  const { qemu, hardware, boot } = await openMultiverse(store, (await session.prepare()).input_hash, silentTask);
+  // A copy, since other tests' VMs have the original mapped.
+  const cache = makeFolder({ "boots/.keep": "" });
+  execFileSync("cp", ["-r", "--sparse=always", dirname(boot.ramFile), join(cache, "boots")]);
+  vi.stubEnv("MULTIVERSE_CACHE", cache);
+  onTestFinished(() => vi.unstubAllEnvs());
+  const task = { ...silentTask, progress: vi.fn() };
+  const file = fs.openSync((await loadBoot(qemu, hardware, task)).ramFile, "r+");
+  expect(task.progress).not.toHaveBeenCalled();
+  fs.writeSync(file, "garbage", boot.ram.pages[1000] * PAGE);
+  fs.closeSync(file);
+  expect(digestBoot(await loadBoot(qemu, hardware, task))).toEqual(digestBoot(boot));
+  expect(task.progress).toHaveBeenCalledWith({ label: "Booting the guest" });
 });
 
 function age(path, days) {

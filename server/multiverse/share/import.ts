@@ -1,7 +1,7 @@
 import { existsSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { withScratch } from "../../host/cache.ts";
-import { explainFullDisk, markUsed } from "../../host/disk.ts";
+import { explainFullDisk } from "../../host/disk.ts";
 import type { Task } from "../../host/task.ts";
 import { loadBoot } from "../../machine/boot.ts";
 import { findQemu } from "../../machine/kit/qemu.ts";
@@ -34,8 +34,6 @@ async function keepParts(store: Store, finding: Finding, found: Found, task: Tas
     if (isUnchecked && !(await holdsPart(paths[index], part, task))) rmSync(paths[index]);
   }
   await keepHardware(toHardware(finding, found), kept);
-  // A link has the date of what it links to, and `gc` removes old parts that no manifest names yet.
-  for (const path of paths) markUsed(path);
 }
 
 async function reproduce(
