@@ -38,7 +38,7 @@ export function addToRuns(runs: PageRun[], page: number): void {
   else runs.push({ first: page, count: 1 });
 }
 
-export function listRuns({ pages }: PageHashes): PageRun[] {
+export function listRuns({ pages }: Pick<PageHashes, "pages">): PageRun[] {
   const runs: PageRun[] = [];
   for (const page of pages) addToRuns(runs, page);
   return runs;

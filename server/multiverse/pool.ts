@@ -5,16 +5,11 @@ import type { Task } from "../host/task.ts";
 import type { Machine } from "../machine/machine.ts";
 import { startMachine } from "../machine/qemu-machine.ts";
 import { type Multiverse, openMultiverse } from "./multiverse.ts";
+import { keepSpare, type Spare } from "./spare.ts";
 import type { Store } from "./store/database.ts";
 import { getStep, type Moment, walkBack } from "./store/moments.ts";
-import {
-  DamagedSnapshot,
-  findSnapshot,
-  forgetSnapshot,
-  NO_BASE,
-  restoreSnapshot,
-  type Snapshot,
-} from "./store/snapshots.ts";
+import { DamagedSnapshot, restoreSnapshot } from "./store/restore.ts";
+import { findSnapshot, forgetSnapshot, NO_BASE, type Snapshot } from "./store/snapshots.ts";
 import { findTimeline } from "./store/timelines.ts";
 import { markMultiverseUsed } from "./store/usage.ts";
 import { replayTo, SNAPSHOT_WHEN, saveIfDue, throwIfStopped, type Vm } from "./vm.ts";
@@ -36,7 +31,7 @@ export function createPool(store: Store): Pool {
   const machines = new Set<Promise<Machine>>();
   /** Least recently used first. */
   let idle: Vm[] = [];
-  let spare: { multiverse: Multiverse; machine: Promise<Machine> } | undefined;
+  let spare: Spare | undefined;
   let busy = 0;
   const waiting: (() => void)[] = [];
   let closed = false;
@@ -60,23 +55,24 @@ export function createPool(store: Store): Pool {
     return machine;
   }
 
-  /** Starting QEMU takes longer than restoring into it, so one is kept ready. */
-  async function takeBlank(multiverse: Multiverse): Promise<Machine> {
+  /** The spare, if it suits. Only a snapshot can be restored over what it was filled with. */
+  async function takeBlank(multiverse: Multiverse, snapshot?: Snapshot) {
     const taken = spare;
     spare = undefined;
-    const machine = await taken?.machine.catch(() => undefined);
-    if (machine?.alive && taken?.multiverse === multiverse) return machine;
-    await machine?.close();
-    return start(multiverse);
+    const blank = await taken?.take();
+    if (blank && taken?.multiverse === multiverse && (snapshot || blank.preloaded.pages.length === 0))
+      return blank;
+    await blank?.machine.close();
+    return { machine: await start(multiverse), preloaded: undefined };
   }
 
   async function restore(multiverse: Multiverse, moment: Moment, snapshot?: Snapshot): Promise<Vm> {
-    const machine = await takeBlank(multiverse);
+    const { machine, preloaded } = await takeBlank(multiverse, snapshot);
     try {
       let base = NO_BASE;
-      if (snapshot) base = await restoreSnapshot(store, snapshot.key, moment, machine);
+      if (snapshot) base = await restoreSnapshot(store, snapshot.key, moment, machine, preloaded);
       else await machine.loadDevices(multiverse.boot.devices);
-      spare ??= { multiverse, machine: start(multiverse) };
+      spare ??= keepSpare(multiverse, start(multiverse), base.table);
       return { multiverse, machine, moment, base, debt: 0, snapshotCost: 0 };
     } catch (error) {
       await machine.close();
@@ -128,7 +124,7 @@ export function createPool(store: Store): Pool {
     const oldest = idle.length > MOST_IDLE ? idle.shift() : undefined;
     if (!oldest) return;
     // Only a cache is at stake, so a failure here is not the caller's.
-    await saveIfDue(oldest, SNAPSHOT_WHEN.leaving).catch(() => {});
+    await saveIfDue(oldest, SNAPSHOT_WHEN.replaying).catch(() => {});
     oldest.machine.close();
   }
 
@@ -149,6 +145,7 @@ export function createPool(store: Store): Pool {
     release,
     async close() {
       closed = true;
+      await spare?.take();
       await Promise.allSettled([...machines].map(async (machine) => (await machine).close()));
       await store.budget.settle();
     },

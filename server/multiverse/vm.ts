@@ -9,7 +9,7 @@ import { diverged, recordSteps } from "./record.ts";
 import { findNextCommands, readCommands, readState } from "./store/decisions.ts";
 import { getTip, type Moment, walkBack } from "./store/moments.ts";
 import { type Base, findSnapshot, saveSnapshot } from "./store/snapshots.ts";
-import { hashInput, readInput, type Timeline } from "./store/timelines.ts";
+import { hashInput, hasSibling, readInput, type Timeline } from "./store/timelines.ts";
 
 /** A machine that is paused at a recorded moment, before that moment's commands. */
 export interface Vm {
@@ -28,19 +28,22 @@ export interface Vm {
 const SLICE_MS = 250;
 
 /** When a snapshot is worth taking: at a debt of `least` ms, and of `costs` times what taking it costs. */
+interface When {
+  least: number;
+  costs: number;
+}
+
 export const SNAPSHOT_WHEN = {
   /** Keeps any moment within half a second's replay, for an eighth of the running time at most. */
   running: { least: 450, costs: 8 },
-  /** A restored VM takes twice as long over the same gap, since QEMU must translate all code anew. */
-  replaying: { least: 1200, costs: 8 },
-  /** Where one input arrives, others are likely to. */
+  /** A restored VM takes far longer over the same gap, since QEMU must translate all code anew. */
+  replaying: { least: 2000, costs: 8 },
+  /** Where a second input arrives, more are likely to. */
   forking: { least: 150, costs: 3 },
-  /** A VM that must make room. One short command on a fresh fork is not worth its pages. */
-  leaving: { least: 500, costs: 3 },
   discarding: { least: 40, costs: 1 },
 };
 
-export async function saveIfDue(vm: Vm, when: { least: number; costs: number }): Promise<void> {
+export async function saveIfDue(vm: Vm, when: When): Promise<void> {
   const { multiverse, machine, moment, base } = vm;
   if (!base || vm.debt < Math.max(when.least, when.costs * vm.snapshotCost)) return;
   const { store, boot } = multiverse;
@@ -94,6 +97,13 @@ function listDeliveries({ multiverse: { store }, moment }: Vm, timeline: Timelin
   return Buffer.concat([decided, readCommands(store, timeline, moment.step)]);
 }
 
+function chooseWhen({ multiverse: { store }, moment }: Vm, timeline: Timeline, isReplay: boolean): When {
+  if (timeline === moment.timeline) return isReplay ? SNAPSHOT_WHEN.replaying : SNAPSHOT_WHEN.running;
+  if (isReplay || hasSibling(store, timeline)) return SNAPSHOT_WHEN.forking;
+  const isAtTip = getTip(store, moment.timeline).step === moment.step;
+  return isAtTip ? SNAPSHOT_WHEN.running : SNAPSHOT_WHEN.replaying;
+}
+
 /**
  * Takes at least one step along `timeline`, which is the VM's own or forks from where it stands, and never
  * passes `limit`. Within recorded history the recorded commands are delivered, and the director is not asked.
@@ -103,10 +113,7 @@ export async function advance(vm: Vm, timeline: Timeline, limit: Stop, task: Tas
   const from = vm.moment;
   const tip = getTip(store, timeline);
   const isReplay = from.step < tip.step;
-  await saveIfDue(
-    vm,
-    SNAPSHOT_WHEN[timeline !== from.timeline ? "forking" : isReplay ? "replaying" : "running"],
-  );
+  await saveIfDue(vm, chooseWhen(vm, timeline, isReplay));
   const commands = listDeliveries(vm, timeline);
   const stop = { ...limit };
   if (isReplay) {

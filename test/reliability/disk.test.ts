@@ -90,7 +90,11 @@ test("a full disk costs the snapshots first, then gives a clear error, and damag
 test("a cached boot that is damaged is made again, and is the same", async () => {
   const session = await open();
   const { store } = session.engine;
-  const { qemu, hardware, boot } = await openMultiverse(store, (await session.prepare()).input_hash, silentTask);
+  const { qemu, hardware, boot } = await openMultiverse(
+    store,
+    (await session.prepare()).input_hash,
+    silentTask,
+  );
   // A copy, since other tests' VMs have the original mapped.
   const cache = makeFolder({ "boots/.keep": "" });
   execFileSync("cp", ["-r", "--sparse=always", dirname(boot.ramFile), join(cache, "boots")]);

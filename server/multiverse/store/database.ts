@@ -41,7 +41,11 @@ const SCHEMA = `
 `;
 
 /** The first makes format 1, and each of the others the next format from the one before. */
-const UPGRADES = [SCHEMA, "ALTER TABLE steps ADD COLUMN output INTEGER NOT NULL DEFAULT 0;"];
+const UPGRADES = [
+  SCHEMA,
+  `ALTER TABLE steps ADD COLUMN output INTEGER NOT NULL DEFAULT 0;
+   CREATE INDEX timelines_by_parent ON timelines (parent, fork_step);`,
+];
 
 type Value = string | number | Uint8Array | null | undefined;
 

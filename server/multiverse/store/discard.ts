@@ -16,10 +16,8 @@ function deleteTimeline(store: Store, timeline: Timeline): void {
 
 /** Deletes a timeline with all that it recorded, unless another forks from it. Says whether it did. */
 export function discardTimeline(store: Store, timeline: Timeline): boolean {
-  const { key, multiverse } = timeline;
   return store.write(() => {
-    if (store.get("SELECT 1 FROM timelines WHERE multiverse = ? AND parent = ?", multiverse, key))
-      return false;
+    if (store.get("SELECT 1 FROM timelines WHERE parent = ?", timeline.key)) return false;
     deleteTimeline(store, timeline);
     return true;
   });

@@ -1,18 +1,10 @@
 import * as fs from "node:fs";
-import { markUsed } from "../../host/disk.ts";
 import type { Boot } from "../../machine/boot.ts";
 import { type Machine, PAGE_SIZE } from "../../machine/machine.ts";
-import { hashPage, scanPages, walkPages } from "../../machine/pages.ts";
+import { scanPages, walkPages } from "../../machine/pages.ts";
 import type { Store } from "./database.ts";
 import type { Moment, Stretch } from "./moments.ts";
-import {
-  EMPTY_TABLE,
-  findSnapshotFile,
-  type PageTable,
-  readIndex,
-  type SnapshotIndex,
-  writeIndex,
-} from "./snapshot-files.ts";
+import { EMPTY_TABLE, findSnapshotFile, type PageTable, writeIndex } from "./snapshot-files.ts";
 import type { Timeline } from "./timelines.ts";
 
 export interface Snapshot {
@@ -27,8 +19,6 @@ export interface Base {
 }
 
 export const NO_BASE: Base = { table: EMPTY_TABLE };
-
-export class DamagedSnapshot extends Error {}
 
 const chunk = Buffer.alloc(256 * PAGE_SIZE);
 
@@ -124,48 +114,4 @@ export async function saveSnapshot(
   } finally {
     if (!isSaved) deleteSnapshot(store, key);
   }
-}
-
-/** Copies runs of pages that are neighbours both in RAM and in their pack, checking each against its hash. */
-function copyPages(store: Store, { pages, hashes, packs, slots }: PageTable, machine: Machine): void {
-  const files = new Map<number, number>();
-  try {
-    for (let at = 0, count = 1; at < pages.length; at += count, count = 1) {
-      const follows = (next: number): boolean =>
-        pages[next] === pages[at] + count && packs[next] === packs[at] && slots[next] === slots[at] + count;
-      while (count < chunk.length / PAGE_SIZE && follows(at + count)) count++;
-      const file = files.get(packs[at]) ?? fs.openSync(findSnapshotFile(store, packs[at], "pages"), "r");
-      files.set(packs[at], file);
-      const run = chunk.subarray(0, count * PAGE_SIZE);
-      if (fs.readSync(file, run, 0, run.length, slots[at] * PAGE_SIZE) < run.length)
-        throw new Error("too short");
-      for (let i = 0; i < count; i++) {
-        if (hashPage(run.subarray(i * PAGE_SIZE, (i + 1) * PAGE_SIZE)) !== hashes[at + i])
-          throw new Error("wrong page");
-      }
-      machine.ram.write(run, pages[at] * PAGE_SIZE);
-    }
-  } finally {
-    for (const file of files.values()) fs.closeSync(file);
-  }
-}
-
-/** Turns a blank machine into the snapshot of `moment`. */
-export async function restoreSnapshot(
-  store: Store,
-  key: number,
-  moment: Moment,
-  machine: Machine,
-): Promise<Base> {
-  let index: SnapshotIndex;
-  try {
-    index = readIndex(store, key);
-    if (!moment.digest.equals(index.digest)) throw new Error("wrong snapshot");
-    copyPages(store, index.table, machine);
-  } catch (error) {
-    throw new DamagedSnapshot((error as Error).message);
-  }
-  markUsed(findSnapshotFile(store, key, "index"));
-  await machine.loadDevices(index.devices);
-  return { key, table: index.table };
 }

@@ -51,6 +51,12 @@ export function findTimeline(store: Store, id: string): Timeline | undefined {
   return row && loadTimeline(store, row.key);
 }
 
+/** Whether another timeline forks from the same moment. */
+export function hasSibling(store: Store, { key, parent, forkStep }: Timeline): boolean {
+  const sql = "SELECT 1 FROM timelines WHERE parent = ? AND fork_step = ? AND key != ?";
+  return store.get(sql, parent?.key, forkStep, key) !== undefined;
+}
+
 /** Parents first. */
 export function listTimelines(store: Store, multiverse: string): Timeline[] {
   const rows = store.all<{ key: number }>(

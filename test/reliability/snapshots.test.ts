@@ -1,21 +1,20 @@
 import { truncateSync, utimesSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { listEntries, sumBytes } from "../../server/host/disk.ts";
 import { NO_PAGES } from "../../server/machine/pages.ts";
+import { keepSpare } from "../../server/multiverse/spare.ts";
 import { openStore } from "../../server/multiverse/store/database.ts";
 import { evictSnapshots } from "../../server/multiverse/store/eviction.ts";
+import { DamagedSnapshot, restoreSnapshot } from "../../server/multiverse/store/restore.ts";
 import { findSnapshotFile } from "../../server/multiverse/store/snapshot-files.ts";
-import {
-  DamagedSnapshot,
-  NO_BASE,
-  restoreSnapshot,
-  saveSnapshot,
-} from "../../server/multiverse/store/snapshots.ts";
+import { NO_BASE, saveSnapshot } from "../../server/multiverse/store/snapshots.ts";
 import { makeFolder } from "../support/session.ts";
 import { createMemory, listStrays, PAGE } from "./support.ts";
 
 const PAGES = 64;
+const SLEEP = new Int32Array(new SharedArrayBuffer(4));
 const boot = { key: "boot", ram: NO_PAGES };
 const moment = { timeline: { key: 1 }, step: 1, digest: Buffer.from("digest") };
 
@@ -73,6 +72,38 @@ test("whatever is saved, forked and evicted, every listed snapshot restores and 
     world.store.close();
   });
   await fc.assert(property, { seed: 1, numRuns: 40 });
+});
+
+test("a snapshot restores the same over a spare that was filled with any other, in whole or in part", async () => {
+  const ramFile = join(makeFolder({ ram: Buffer.alloc(PAGES * PAGE) }), "ram");
+  const pages = fc.array(fc.nat(PAGES - 1), { maxLength: 40, size: "max" });
+  const property = fc.asyncProperty(pages, pages, pages, fc.boolean(), async (both, left, right, isWhole) => {
+    const world = createWorld();
+    const vm = { machine: createMemory(PAGES), base: NO_BASE };
+    await world.save(vm, both);
+    const other = await world.restore(1);
+    await world.save(vm, left);
+    await world.save(other, right);
+    const blank = { ...createMemory(PAGES), alive: true };
+    // A slow write makes the filling pause after each run of pages.
+    const slow = {
+      ...blank.ram,
+      write: (...args) => Atomics.wait(SLEEP, 0, 0, 1.1) && blank.ram.write(...args),
+    };
+    const multiverse = { store: world.store, boot: { ramFile } };
+    const spare = keepSpare(
+      multiverse,
+      Promise.resolve(isWhole ? blank : { ...blank, ram: slow }),
+      other.base.table,
+    );
+    for (let turn = 0; turn < (isWhole ? PAGES : 2); turn++) await new Promise(setImmediate);
+    const { preloaded } = await spare.take();
+    if (isWhole) expect(preloaded.pages).toEqual(other.base.table.pages);
+    await restoreSnapshot(world.store, 2, moment, blank, preloaded);
+    expect(blank.bytes.equals(vm.machine.bytes)).toBe(true);
+    world.store.close();
+  });
+  await fc.assert(property, { seed: 1, numRuns: 30 });
 });
 
 test("a long history thins out, and keeps more of its recent part than of its beginning", async () => {

@@ -1,0 +1,46 @@
+import { setImmediate as letOthersRun } from "node:timers/promises";
+import type { Machine } from "../machine/machine.ts";
+import type { Multiverse } from "./multiverse.ts";
+import { copyPages, type Preloaded } from "./store/restore.ts";
+import type { PageTable } from "./store/snapshot-files.ts";
+
+/** The longest that filling a spare keeps a running VM waiting. */
+const TURN_MS = 1;
+
+/** A blank machine that is kept ready, since starting QEMU takes longer than restoring into it. */
+export interface Spare {
+  multiverse: Multiverse;
+  /** Gives nothing if it has died. */
+  take(): Promise<{ machine: Machine; preloaded: Preloaded } | undefined>;
+}
+
+/** Fills it with the pages of the last snapshot used, most of which the next one is likely to share. */
+export function keepSpare(multiverse: Multiverse, starting: Promise<Machine>, table: PageTable): Spare {
+  let [isTaken, count] = [false, 0];
+
+  async function fill(machine: Machine): Promise<void> {
+    if (isTaken) return;
+    let since = performance.now();
+    for (count of copyPages(multiverse.store, table, machine.ram)) {
+      if (performance.now() - since < TURN_MS) continue;
+      await letOthersRun();
+      if (isTaken) return;
+      since = performance.now();
+    }
+  }
+
+  // A snapshot that is evicted meanwhile just ends the filling, before it writes anything wrong.
+  const filled = starting.then(fill).catch(() => {});
+  return {
+    multiverse,
+    async take() {
+      isTaken = true;
+      await filled;
+      const machine = await starting.catch(() => undefined);
+      const [pages, hashes] = [table.pages.subarray(0, count), table.hashes.subarray(0, count)];
+      return machine?.alive
+        ? { machine, preloaded: { pages, hashes, ramFile: multiverse.boot.ramFile } }
+        : undefined;
+    },
+  };
+}
