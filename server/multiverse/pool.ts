@@ -72,7 +72,7 @@ export function createPool(store: Store): Pool {
       let base = NO_BASE;
       if (snapshot) base = await restoreSnapshot(store, snapshot.key, moment, machine, preloaded);
       else await machine.loadDevices(multiverse.boot.devices);
-      spare ??= keepSpare(multiverse, start(multiverse), base.table);
+      spare ??= keepSpare(multiverse, () => start(multiverse), base.table);
       return { multiverse, machine, moment, base, debt: 0, snapshotCost: 0 };
     } catch (error) {
       await machine.close();

@@ -1,9 +1,11 @@
-import { setImmediate as letOthersRun } from "node:timers/promises";
+import { setImmediate as letOthersRun, setTimeout as sleep } from "node:timers/promises";
 import type { Machine } from "../machine/machine.ts";
 import type { Multiverse } from "./multiverse.ts";
 import { copyPages, type Preloaded } from "./store/restore.ts";
 import type { PageTable } from "./store/snapshot-files.ts";
 
+/** Starting a process blocks this thread, so the VM that was just restored is set running first. */
+const HEAD_START_MS = 3;
 /** The longest that filling a spare keeps a running VM waiting. */
 const TURN_MS = 1;
 
@@ -15,8 +17,9 @@ export interface Spare {
 }
 
 /** Fills it with the pages of the last snapshot used, most of which the next one is likely to share. */
-export function keepSpare(multiverse: Multiverse, starting: Promise<Machine>, table: PageTable): Spare {
+export function keepSpare(multiverse: Multiverse, start: () => Promise<Machine>, table: PageTable): Spare {
   let [isTaken, count] = [false, 0];
+  const starting = sleep(HEAD_START_MS).then(start);
 
   async function fill(machine: Machine): Promise<void> {
     if (isTaken) return;

@@ -34,8 +34,8 @@ interface When {
 }
 
 export const SNAPSHOT_WHEN = {
-  /** Keeps any moment within half a second's replay, for an eighth of the running time at most. */
-  running: { least: 450, costs: 8 },
+  /** Keeps any moment within half a second's replay, for an eighth of the time at most. */
+  running: { least: 400, costs: 7 },
   /** A restored VM takes far longer over the same gap, since QEMU must translate all code anew. */
   replaying: { least: 2000, costs: 8 },
   /** Where a second input arrives, more are likely to. */

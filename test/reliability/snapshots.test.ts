@@ -1,7 +1,7 @@
 import { truncateSync, utimesSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import fc from "fast-check";
-import { expect, test } from "vitest";
+import { expect, test, vi } from "vitest";
 import { listEntries, sumBytes } from "../../server/host/disk.ts";
 import { NO_PAGES } from "../../server/machine/pages.ts";
 import { keepSpare } from "../../server/multiverse/spare.ts";
@@ -91,11 +91,9 @@ test("a snapshot restores the same over a spare that was filled with any other, 
       write: (...args) => Atomics.wait(SLEEP, 0, 0, 1.1) && blank.ram.write(...args),
     };
     const multiverse = { store: world.store, boot: { ramFile } };
-    const spare = keepSpare(
-      multiverse,
-      Promise.resolve(isWhole ? blank : { ...blank, ram: slow }),
-      other.base.table,
-    );
+    const start = vi.fn(async () => (isWhole ? blank : { ...blank, ram: slow }));
+    const spare = keepSpare(multiverse, start, other.base.table);
+    while (start.mock.calls.length === 0) await new Promise(setImmediate);
     for (let turn = 0; turn < (isWhole ? PAGES : 2); turn++) await new Promise(setImmediate);
     const { preloaded } = await spare.take();
     if (isWhole) expect(preloaded.pages).toEqual(other.base.table.pages);
