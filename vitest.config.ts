@@ -7,6 +7,7 @@ export default defineConfig({
     // Real VMs on two shared cores are slow; these limits only catch a hang.
     testTimeout: 300_000,
     hookTimeout: 600_000,
-    maxWorkers: 2,
+    // One more than the cores, since tests often wait for a download, a lock or the page.
+    maxWorkers: 3,
   },
 });

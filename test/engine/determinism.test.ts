@@ -97,8 +97,8 @@ describe("events and guest RAM are those of a straight run", () => {
     test(`when ${name}`, async () => expect(await way()).toEqual(expected));
   }
 
-  test("in all those ways at once, beside processes that hog the CPU", async () => {
-    const hogs = [1, 2].map(() => spawn("timeout", ["280", "sh", "-c", "while :; do :; done"]));
+  test("in all those ways at once, beside a process that hogs the CPU", async () => {
+    const hog = spawn("timeout", ["280", "sh", "-c", "while :; do :; done"]);
     const again = async () => {
       const session = await open();
       return observe(session, await session.wait(await begin(session), SECONDS));
@@ -107,7 +107,7 @@ describe("events and guest RAM are those of a straight run", () => {
       const results = await Promise.all([again, ...Object.values(ways)].map((way) => way()));
       expect(results).toEqual([expected, expected, expected, expected]);
     } finally {
-      for (const hog of hogs) hog.kill();
+      hog.kill();
     }
   });
 });

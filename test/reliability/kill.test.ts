@@ -10,7 +10,7 @@ import { startCli } from "../support/cli.ts";
 import { makeFolder, openTestSession } from "../support/session.ts";
 import { connect, listStrays } from "./support.ts";
 
-const KILLS = Number(process.env.MULTIVERSE_KILLS ?? 100);
+const KILLS = 100;
 
 /** A snapshot and a save are brief, so those kills wait for one to begin. */
 const point = fc.oneof(

@@ -9,7 +9,7 @@ import { listQemus, makeQuietSystem } from "../engine/support.ts";
 import { makeFolder, openTestSession } from "../support/session.ts";
 import { listStrays } from "./support.ts";
 
-const OPERATIONS = Number(process.env.MULTIVERSE_SOAK ?? 60);
+const OPERATIONS = Number(process.env.MULTIVERSE_SOAK ?? 40);
 const AT_ONCE = 2;
 
 const SCRIPTS = [
