@@ -61,7 +61,8 @@ async function measureComputation(
   const warmUp = async (label: string) =>
     (await session.run(await session.prepare(), "app", `: ${name} ${label}`.replaceAll("`", ""))).moment;
   for (let run = 0; run < 3; run++) {
-    times.native.push(await time(() => execFileSync("bash", ["-c", script])));
+    // With a socket for its stdin, bash would first read the user's start-up file.
+    times.native.push(await time(() => execFileSync("bash", ["-c", script], { stdio: "ignore" })));
     times.bare.push(await timeBare(session.engine, (await warmUp(`bare ${run}`)).id, script));
     const moment = await warmUp(`ours ${run}`);
     times.ours.push(await time(() => session.run(moment, "app", script)));
