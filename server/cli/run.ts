@@ -1,4 +1,4 @@
-import { mkdirSync, readFileSync } from "node:fs";
+import { existsSync, mkdirSync, readFileSync, statSync } from "node:fs";
 import { writeFile } from "node:fs/promises";
 import { basename, dirname } from "node:path";
 import { showControls } from "../../display/ansi.ts";
@@ -47,7 +47,7 @@ export function readNotebook(path: string): string {
 export async function runNotebook(session: Session, options: RunOptions, task: Task): Promise<number> {
   const source = options.source ?? readNotebook(options.notebook);
   if (options.out !== undefined) makeFolder(options.out);
-  if (options.html !== undefined) makeFolder(dirname(options.html));
+  if (options.html !== undefined) prepareHtml(options.html, options.notebook);
 
   const printed = new Map<string, Printed>();
   const errors = new Map<number, CellError>();
@@ -96,6 +96,13 @@ export async function runNotebook(session: Session, options: RunOptions, task: T
 
 function describeError(path: string, { line, column, message }: CellError): string {
   return showControls(`${path}:${line}${column ? `:${column}` : ""}: ${message}`);
+}
+
+function prepareHtml(path: string, notebook: string): void {
+  makeFolder(dirname(path));
+  const [page, source] = [path, notebook].map((file) => (existsSync(file) ? statSync(file) : undefined));
+  if (page?.isFile() && page.dev === source?.dev && page.ino === source.ino)
+    throw new MultiverseError("input", `--html ${path} would overwrite the notebook. Choose another name.`);
 }
 
 function makeFolder(path: string): void {

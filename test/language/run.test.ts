@@ -145,6 +145,17 @@ test("a notebook that is missing or does not parse gives status 2 before the sys
   );
 });
 
+test("--html never takes the place of the notebook", async () => {
+  const path = writeNotebook("print(1)");
+  const link = join(makeFolder(), "page.html");
+  symlinkSync(path, link);
+  await expect(runFile(path, ["--html", link])).resolves.toMatchObject({
+    status: 2,
+    stderr: expect.stringContaining("would overwrite the notebook"),
+  });
+  expect(readFileSync(path, "utf8")).toBe("print(1)");
+});
+
 test("a system that does not come up gives status 2, and one error", async () => {
   const system = makeFolder({
     "compose.yaml":
