@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { expect, test } from "vitest";
 import { packageFolder } from "../../server/host/folders.ts";
 import { makeFolder } from "../support/session.ts";
-import { runFile, runForJson } from "./run.ts";
+import { runFile, runForJson, writeNotebook } from "./run.ts";
 
 const FOLDER = join(packageFolder, "notebooks");
 
@@ -21,6 +21,12 @@ test("no notebook goes untested", () => {
     "tour.js",
     "tutorial.js",
   ]);
+});
+
+test("the README's example reads the books at an earlier moment", async () => {
+  const [, source] = /```js\n(.*?)```/s.exec(readFileSync(join(packageFolder, "README.md"), "utf8"));
+  const [{ value }] = await runForJson(writeNotebook(source));
+  expect(value.stdout).toMatch(/^\d+\n\d+\n$/);
 });
 
 test("the tutorial goes from the symptom to the cause", async () => {
