@@ -7,7 +7,16 @@ import { addToRuns } from "./pages.ts";
 const PRESENT_OR_SWAPPED = 0b11 << 30;
 const FILE_BACKED = 1 << 29;
 
+type Move = (file: number, bytes: NodeJS.TypedArray, offset: 0, length: number, position: number) => number;
+
 const pagemapChunk = new Int32Array(2 * 65536);
+
+/** QEMU loses its memory before we hear how it ended. While it is paused, only a kill can end it. */
+export class RamGone extends MultiverseError {
+  constructor() {
+    super("machine", "QEMU was killed. Nothing is lost: run it again.");
+  }
+}
 
 function findMapping(pid: number, size: number, file: string): number {
   const name = file.slice(file.lastIndexOf("/"));
@@ -39,21 +48,19 @@ export function openProcessRam(pid: number, size: number, file: string): GuestRa
   let memory = openProcessFile(pid, "mem", "r+");
   let pagemap = openProcessFile(pid, "pagemap", "r");
 
-  function expect(done: number, wanted: number): void {
-    if (done !== wanted) throw new Error("the guest's RAM is gone");
+  function transfer(move: Move, file: number, bytes: NodeJS.TypedArray, position: number): void {
+    if (file < 0 || move(file, bytes, 0, bytes.byteLength, position) < bytes.byteLength) throw new RamGone();
   }
 
   return {
-    read: (target, address) =>
-      expect(readSync(memory, target, 0, target.length, start + address), target.length),
-    write: (source, address) =>
-      expect(writeSync(memory, source, 0, source.length, start + address), source.length),
+    read: (target, address) => transfer(readSync, memory, target, start + address),
+    write: (source, address) => transfer(writeSync, memory, source, start + address),
     listWritten() {
       const runs: PageRun[] = [];
       const pages = size / PAGE_SIZE;
       for (let first = 0; first < pages; first += pagemapChunk.length / 2) {
         const count = Math.min(pagemapChunk.length / 2, pages - first);
-        expect(readSync(pagemap, pagemapChunk, 0, count * 8, (start / PAGE_SIZE + first) * 8), count * 8);
+        transfer(readSync, pagemap, pagemapChunk.subarray(0, 2 * count), (start / PAGE_SIZE + first) * 8);
         for (let i = 0; i < count; i++) {
           const flags = pagemapChunk[2 * i + 1];
           if (flags & PRESENT_OR_SWAPPED && !(flags & FILE_BACKED)) addToRuns(runs, first + i);

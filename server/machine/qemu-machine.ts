@@ -3,7 +3,7 @@ import { MultiverseError } from "../../protocol/errors.ts";
 import type { Qemu } from "./kit/qemu.ts";
 import type { GuestRam, Hardware, Machine } from "./machine.ts";
 import { clearStop, postCommands, readStep, readSteps } from "./mailbox.ts";
-import { openProcessRam } from "./process-ram.ts";
+import { openProcessRam, RamGone } from "./process-ram.ts";
 import { LOAD_FD, listQemuArguments, SAVE_FD } from "./qemu-arguments.ts";
 import { type QemuProcess, spawnQemu } from "./qemu-process.ts";
 
@@ -31,9 +31,9 @@ function watchForSilence(qemu: QemuProcess, ram: GuestRam, seconds: number): () 
   return () => clearInterval(timer);
 }
 
-/** A dying QEMU loses its memory before we hear of its end, which has the better explanation. */
+/** How QEMU ended is the better explanation. */
 async function explain(qemu: QemuProcess, error: unknown): Promise<unknown> {
-  if (error instanceof MultiverseError) return error;
+  if (error instanceof MultiverseError && !(error instanceof RamGone)) return error;
   return Promise.race([qemu.ended, sleep(2000, error, { ref: false })]);
 }
 

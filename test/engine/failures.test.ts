@@ -4,6 +4,7 @@ import { afterAll, afterEach, beforeAll, describe, expect, test, vi } from "vite
 import { silentTask } from "../../server/host/task.ts";
 import { MOST_EVENTS, MOST_OUTPUT } from "../../server/multiverse/record.ts";
 import { requireMoment } from "../../server/multiverse/store/moments.ts";
+import { saveSnapshot } from "../../server/multiverse/store/snapshots.ts";
 import { startCli } from "../support/cli.ts";
 import { makeFolder, openTestSession } from "../support/session.ts";
 import { listQemus, makeQuietSystem } from "./support.ts";
@@ -52,7 +53,20 @@ describe("the session goes on working after", () => {
   test("QEMU is killed at work", async () => {
     const { outcome } = await startSpinning(SPIN);
     for (const pid of listQemus(process.pid)) process.kill(pid, "SIGKILL");
-    expect((await outcome).message).toMatch(/QEMU was killed \(SIGKILL\)\. Nothing is lost/);
+    expect((await outcome).message).toMatch(/QEMU was killed.*\. Nothing is lost/);
+  });
+
+  test("QEMU is killed in the middle of a snapshot", async () => {
+    const { store, pool } = session.engine;
+    const vm = await pool.acquire(requireMoment(store, ready.id), silentTask);
+    const { saveDevices } = vm.machine;
+    vm.machine.saveDevices = () => saveDevices().finally(vm.machine.close);
+    await expect(saveSnapshot(store, vm.multiverse.boot, vm)).rejects.toMatchObject({
+      code: "machine",
+      message: "QEMU was killed. Nothing is lost: run it again.",
+    });
+    await pool.release(vm);
+    expect(store.all("SELECT key FROM snapshots WHERE NOT complete")).toEqual([]);
   });
 
   test("QEMU is killed while idle, which costs no error at all", async () => {
