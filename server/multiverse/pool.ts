@@ -5,7 +5,7 @@ import type { Task } from "../host/task.ts";
 import type { Machine } from "../machine/machine.ts";
 import { startMachine } from "../machine/qemu-machine.ts";
 import { type Multiverse, openMultiverse } from "./multiverse.ts";
-import { keepSpare, type Spare } from "./spare.ts";
+import { keepSpare, SPARE_DELAY_MS, type Spare } from "./spare.ts";
 import type { Store } from "./store/database.ts";
 import { getStep, type Moment, walkBack } from "./store/moments.ts";
 import { DamagedSnapshot, restoreSnapshot } from "./store/restore.ts";
@@ -32,6 +32,7 @@ export function createPool(store: Store): Pool {
   /** Least recently used first. */
   let idle: Vm[] = [];
   let spare: Spare | undefined;
+  let spareDelay = SPARE_DELAY_MS.first;
   let busy = 0;
   const waiting: (() => void)[] = [];
   let closed = false;
@@ -72,7 +73,8 @@ export function createPool(store: Store): Pool {
       let base = NO_BASE;
       if (snapshot) base = await restoreSnapshot(store, snapshot.key, moment, machine, preloaded);
       else await machine.loadDevices(multiverse.boot.devices);
-      spare ??= keepSpare(multiverse, () => start(multiverse), base.table);
+      spare ??= keepSpare(multiverse, () => start(multiverse), base.table, spareDelay);
+      spareDelay = SPARE_DELAY_MS.later;
       return { multiverse, machine, moment, base, debt: 0, snapshotCost: 0 };
     } catch (error) {
       await machine.close();

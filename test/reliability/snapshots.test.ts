@@ -92,7 +92,7 @@ test("a snapshot restores the same over a spare that was filled with any other, 
     };
     const multiverse = { store: world.store, boot: { ramFile } };
     const start = vi.fn(async () => (isWhole ? blank : { ...blank, ram: slow }));
-    const spare = keepSpare(multiverse, start, other.base.table);
+    const spare = keepSpare(multiverse, start, other.base.table, 0);
     while (start.mock.calls.length === 0) await new Promise(setImmediate);
     for (let turn = 0; turn < (isWhole ? PAGES : 2); turn++) await new Promise(setImmediate);
     const { preloaded } = await spare.take();
