@@ -4,6 +4,7 @@ import { join } from "node:path";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { silentTask } from "../../server/host/task.ts";
 import { compilerTools, requireTools } from "../../server/host/tools.ts";
+import { expectToReplay } from "../support/replay.ts";
 import { makeFolder, openTestSession } from "../support/session.ts";
 import { listQemus } from "./support.ts";
 
@@ -144,7 +145,7 @@ test("a kill for want of memory shows in the journal and among the containers' c
     event: "oom",
     name: "small",
   });
-  await session.verify(moment.id, silentTask);
+  await expectToReplay(session, moment);
 });
 
 test("the monitor shows each container's CPU and memory once a second", async () => {

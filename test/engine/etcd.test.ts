@@ -2,8 +2,8 @@ import { join } from "node:path";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { readObservations } from "../../server/explore/rollout.ts";
 import { packageFolder } from "../../server/host/folders.ts";
-import { silentTask } from "../../server/host/task.ts";
 import { requireMoment } from "../../server/multiverse/store/moments.ts";
+import { expectToReplay } from "../support/replay.ts";
 import { openTestSession } from "../support/session.ts";
 
 let session;
@@ -46,7 +46,7 @@ test("an etcd cluster elects another leader in the branch where its leader is ki
   expect(await findLeader(sibling)).toEqual(leader);
   expect(await listStopped(sibling)).toEqual([]);
   // Go's threads, timers and signals replay as exactly as a shell does.
-  expect(await session.verify(killed.id, silentTask)).toMatch(/^[0-9a-f]{64}$/);
+  await expectToReplay(session, killed);
 });
 
 test("the example's properties hold while a node is cut off, unless its reads may be stale", async () => {

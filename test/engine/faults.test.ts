@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
-import { silentTask } from "../../server/host/task.ts";
+import { expectToReplay } from "../support/replay.ts";
 import { makeFolder, openTestSession } from "../support/session.ts";
 
 const describeSystem = (faults) => `
@@ -145,7 +145,7 @@ test("random faults follow from the seed, differ after a reseed, stop on pause, 
   expect(complaints).toEqual([]);
   const midway = await second.stormy.wait(second.start, 3);
   expect(await second.stormy.wait(midway, start.vtime + 8 - midway.vtime)).toEqual(end);
-  await stormy.verify(end.id, silentTask);
+  await expectToReplay(stormy, end);
 
   const reseeded = await stormy.wait(await stormy.call("reseed", { moment: start.id, bytes: "AA==" }), 2);
   expect((await listFaults(reseeded, stormy)).slice(0, 3)).not.toEqual(faults.slice(0, 3));

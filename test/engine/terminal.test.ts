@@ -1,5 +1,5 @@
 import { expect, onTestFinished, test, vi } from "vitest";
-import { silentTask } from "../../server/host/task.ts";
+import { expectToReplay } from "../support/replay.ts";
 import { openTestSession } from "../support/session.ts";
 import { makeQuietSystem } from "./support.ts";
 
@@ -38,5 +38,5 @@ test("a terminal is a shell on a real pty, whose keys are recorded and whose clo
 
   expect((await session.run(last, "client", "cat /tmp/typed")).stdout).toBe("slept");
   expect((await session.run(ready, "client", "cat /tmp/typed")).exit_code).toBe(1);
-  await session.verify(last.id, silentTask);
+  await expectToReplay(session, last);
 });

@@ -3,6 +3,7 @@ import { dirname, join } from "node:path";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { silentTask } from "../../server/host/task.ts";
 import { requireTools } from "../../server/host/tools.ts";
+import { expectToReplay } from "../support/replay.ts";
 import { makeFolder, openTestSession } from "../support/session.ts";
 import {
   countSamples,
@@ -262,7 +263,7 @@ describe("cores and tools", () => {
     expect((await session.run(ready, "node", "strace -V")).exit_code).toBe(127);
     const traced = await session.run(installed, "node", "strace -e trace=write /bin/echo hello");
     expect(traced.stderr).toContain('write(1, "hello\\n", 6)');
-    await session.verify(traced.moment.id, silentTask);
+    await expectToReplay(session, traced.moment);
   });
 
   test("a privileged command is root, whoever the container's user is", async () => {

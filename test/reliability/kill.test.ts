@@ -3,10 +3,10 @@ import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import fc from "fast-check";
 import { expect, onTestFinished, test } from "vitest";
-import { silentTask } from "../../server/host/task.ts";
 import { trimCaches } from "../../server/multiverse/store/budget.ts";
 import { makeQuietSystem } from "../engine/support.ts";
 import { startCli } from "../support/cli.ts";
+import { expectToReplay } from "../support/replay.ts";
 import { makeFolder, openTestSession } from "../support/session.ts";
 import { connect, listStrays } from "./support.ts";
 
@@ -98,7 +98,7 @@ test("a server that is killed at any point has lost no moment or save that it ac
   expect((await session.run(moments.at(-1), "client", "redis-cli -h redis get n")).stdout).toBe(
     `${moments.length - 1}`,
   );
-  await session.verify(moments.at(-1).id, silentTask);
+  await expectToReplay(session, moments.at(-1));
   await trimCaches(store, Infinity);
   expect(listStrays(store, home).filter((path) => !path.includes("partial-"))).toEqual([]);
 });

@@ -12,6 +12,7 @@ import { requireMoment } from "../../server/multiverse/store/moments.ts";
 import { readSamples } from "../../server/multiverse/store/samples.ts";
 import { deliver } from "../../server/multiverse/travel.ts";
 import { runCli, startCli } from "../support/cli.ts";
+import { expectToReplay } from "../support/replay.ts";
 import { makeFolder, openTestSession, REDIS_EXAMPLE } from "../support/session.ts";
 import { alter, hashBytes, listContents, read, tryImport } from "./support.ts";
 
@@ -165,7 +166,7 @@ test("an imported history is the sender's, at its end and before, and goes on as
     new Set(["ready", "broken", "exit", "fault", "died"]),
   );
   expect(Math.min(seen.screens.length, seen.samples.length)).toBeGreaterThan(0);
-  expect(await receiver.verify(end.id, silentTask)).toBe((await read(file)).finding.ram);
+  expect(await expectToReplay(receiver, end)).toBe((await read(file)).finding.ram);
 });
 
 test("importing twice changes nothing, and a finding that disagrees with the store is refused", async () => {
