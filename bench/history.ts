@@ -5,16 +5,19 @@ import { findDockerBaseline } from "./docker.ts";
 import { compare, percentile, type Row } from "./row.ts";
 import { compareSizes, pickBetween, withServer } from "./server.ts";
 
+/** A jump takes from a quarter of a second to over one, by how far its snapshot is. */
+const JUMPS = 60;
+
 export async function run(): Promise<Row[]> {
   const docker = await findDockerBaseline();
   return withServer(join(packageFolder, "examples/etcd"), async (server) => {
     const { ready } = server;
-    const jumpWithin = async (seconds: number, count: number) =>
+    const jumpWithin = async (seconds: number) =>
       server.measure(
-        count,
+        JUMPS,
         pickBetween(server, ready, await server.call("wait", { moment: ready.id, seconds })),
       );
-    const [usual, large] = [await jumpWithin(60, 15), await jumpWithin(600, 60)];
+    const [usual, large] = [await jumpWithin(60), await jumpWithin(600)];
     return [
       compare(
         "`echo` at a random moment of 10 minutes of etcd, p95 / `docker commit` and `docker run`",
