@@ -12,8 +12,8 @@ import { compare, median, type Row, RUNS, time, timeMedian } from "./row.ts";
 
 const IDLE_SECONDS = 600;
 const LEAST_IDLE_SPEED = 200;
-/** One QEMU process can be a fifth faster than the next at the same work, which a median of 3 does not hide. */
-const COMPUTATION_RUNS = 9;
+/** On shared cores one run can take two fifths longer than the next, so short computations are repeated more. */
+const COMPUTE_AT_LEAST = { runs: 9, ms: 90_000 };
 
 /** Each is the same program on both sides: Debian's bash and coreutils, or the host's. */
 const COMPUTATIONS = {
@@ -62,7 +62,8 @@ async function measureComputation(
   // In turns, and each from a fresh fork that has done one command, so that neither side has a warmer QEMU.
   const warmUp = async (label: string) =>
     (await session.run(await session.prepare(), "app", `: ${name} ${label}`.replaceAll("`", ""))).moment;
-  for (let run = 0; run < COMPUTATION_RUNS; run++) {
+  const until = performance.now() + COMPUTE_AT_LEAST.ms;
+  for (let run = 0; run < COMPUTE_AT_LEAST.runs || performance.now() < until; run++) {
     // With a socket for its stdin, bash would first read the user's start-up file.
     times.native.push(await time(() => execFileSync("bash", ["-c", script], { stdio: "ignore" })));
     times.bare.push(await timeBare(session.engine, (await warmUp(`bare ${run}`)).id, script));
