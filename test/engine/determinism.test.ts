@@ -45,6 +45,11 @@ let start;
 let expected;
 
 const ways = {
+  async "run again"() {
+    const session = await open();
+    return observe(session, await session.wait(await begin(session), SECONDS));
+  },
+
   async "paused at random steps"() {
     const session = await open();
     let moment = await begin(session);
@@ -92,24 +97,17 @@ test("the workload ran to its end within the time compared", () => {
   expect(expected.events.filter(({ kind }) => kind === "command").at(-1).fields).toEqual({ exit_code: 0 });
 });
 
-describe("events and guest RAM are those of a straight run", () => {
-  for (const [name, way] of Object.entries(ways)) {
-    test(`when ${name}`, async () => expect(await way()).toEqual(expected));
-  }
+describe("beside other VMs and a process that hogs the CPU, events and guest RAM are those of a straight run", () => {
+  const results = {};
 
-  test("in all those ways at once, beside a process that hogs the CPU", async () => {
+  beforeAll(async () => {
     const hog = spawn("timeout", ["280", "sh", "-c", "while :; do :; done"]);
-    const again = async () => {
-      const session = await open();
-      return observe(session, await session.wait(await begin(session), SECONDS));
-    };
-    try {
-      const results = await Promise.all([again, ...Object.values(ways)].map((way) => way()));
-      expect(results).toEqual([expected, expected, expected, expected]);
-    } finally {
-      hog.kill();
-    }
+    for (const [name, way] of Object.entries(ways)) results[name] = way();
+    await Promise.allSettled(Object.values(results));
+    hog.kill();
   });
+
+  test.each(Object.keys(ways))("when %s", async (name) => expect(await results[name]).toEqual(expected));
 });
 
 test("waking QEMU's main thread at random does not move the clock of a guest that often goes idle", async () => {
