@@ -12,13 +12,16 @@ import { compare, median, type Row, RUNS, time, timeMedian } from "./row.ts";
 
 const IDLE_SECONDS = 600;
 const LEAST_IDLE_SPEED = 200;
-/** On shared cores one run can take two fifths longer than the next, so short computations are repeated more. */
-const COMPUTE_AT_LEAST = { runs: 9, ms: 90_000 };
+/**
+ * Shared cores slow down by two fifths for seconds at a time. A median sees through that only if most runs escape it,
+ * so they are many and short, though each still spans two snapshots or more.
+ */
+const COMPUTATION_RUNS = 25;
 
 /** Each is the same program on both sides: Debian's bash and coreutils, or the host's. */
 const COMPUTATIONS = {
-  "`sha256sum` of 200 MB": "head -c 200M /dev/zero | sha256sum",
-  "A loop in bash": "/bin/bash -c 'for ((i = 0; i < 200000; i++)); do :; done'",
+  "`sha256sum` of 50 MB": "head -c 50M /dev/zero | sha256sum",
+  "A loop in bash": "/bin/bash -c 'for ((i = 0; i < 50000; i++)); do :; done'",
   "`sort` of 300,000 lines": "seq 300000 | LC_ALL=C sort -r --parallel=1 -S 100M >/dev/null",
 };
 
@@ -62,8 +65,7 @@ async function measureComputation(
   // In turns, and each from a fresh fork that has done one command, so that neither side has a warmer QEMU.
   const warmUp = async (label: string) =>
     (await session.run(await session.prepare(), "app", `: ${name} ${label}`.replaceAll("`", ""))).moment;
-  const until = performance.now() + COMPUTE_AT_LEAST.ms;
-  for (let run = 0; run < COMPUTE_AT_LEAST.runs || performance.now() < until; run++) {
+  for (let run = 0; run < COMPUTATION_RUNS; run++) {
     // With a socket for its stdin, bash would first read the user's start-up file.
     times.native.push(await time(() => execFileSync("bash", ["-c", script], { stdio: "ignore" })));
     times.bare.push(await timeBare(session.engine, (await warmUp(`bare ${run}`)).id, script));
