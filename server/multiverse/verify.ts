@@ -1,8 +1,9 @@
 import { withScratch } from "../host/cache.ts";
 import type { Task } from "../host/task.ts";
 import { bootMachine } from "../machine/boot.ts";
+import type { Machine } from "../machine/machine.ts";
 import { digestPages, NO_PAGES, scanPages } from "../machine/pages.ts";
-import { digestBoot } from "./multiverse.ts";
+import { digestBoot, type Multiverse } from "./multiverse.ts";
 import { diverged } from "./record.ts";
 import { getStep, type Moment } from "./store/moments.ts";
 import type { Engine } from "./travel.ts";
@@ -13,11 +14,30 @@ export function digestRam({ machine, multiverse }: Vm): string {
   return digestPages(scanPages(machine.ram, multiverse.boot.ram));
 }
 
+/** Gives a machine at step 0. */
+type Begin = (multiverse: Multiverse, first: Moment, task: Task) => Promise<Machine>;
+
+const bootAnew: Begin = async ({ qemu, hardware }, first, task) => {
+  const { machine, ns } = await withScratch((folder) => bootMachine(qemu, hardware, folder, task));
+  try {
+    if (first.digest.equals(digestBoot({ ram: scanPages(machine.ram, NO_PAGES), ns }))) return machine;
+    throw diverged(first, "the guest booted differently");
+  } catch (error) {
+    await machine.close();
+    throw error;
+  }
+};
+
 /**
  * Boots anew and replays to the moment with no snapshot, checking every step on the way. Then compares all of
  * guest RAM with that of the VM that an operation would get. Gives the hash of that RAM.
  */
-export async function verify({ store, pool }: Engine, moment: Moment, task: Task): Promise<string> {
+export async function verify(
+  { store, pool }: Engine,
+  moment: Moment,
+  task: Task,
+  begin = bootAnew,
+): Promise<string> {
   const usual = await pool.acquire(moment, task);
   const { multiverse } = usual;
   let expected: string;
@@ -27,14 +47,9 @@ export async function verify({ store, pool }: Engine, moment: Moment, task: Task
     await pool.release(usual);
   }
 
-  const { machine, ns } = await withScratch((folder) =>
-    bootMachine(multiverse.qemu, multiverse.hardware, folder, task),
-  );
+  const first = getStep(store, multiverse.root, 0);
+  const machine = await begin(multiverse, first, task);
   try {
-    const first = getStep(store, multiverse.root, 0);
-    if (!first.digest.equals(digestBoot({ ram: scanPages(machine.ram, NO_PAGES), ns }))) {
-      throw diverged(first, "the guest booted differently");
-    }
     const vm: Vm = { multiverse, machine, moment: first, debt: 0, snapshotCost: 0 };
     await replayTo(vm, moment, task);
     if (digestRam(vm) !== expected)
