@@ -17,8 +17,8 @@ COPY . .
 RUN npm pack && tar -xzf multiverse-notebook-*.tgz -C / && chmod -R a+rX /package
 
 FROM --platform=linux/amd64 $BASE
-# Elsewhere the unpackers and c++filt are installed when first needed, which takes root.
-RUN apt-get update && apt-get install -y --no-install-recommends binutils bzip2 ca-certificates tini xz-utils zstd \
+# With the decompressors, c++filt and bubblewrap in the image, a container without a network need not fetch them.
+RUN apt-get update && apt-get install -y --no-install-recommends binutils bubblewrap bzip2 ca-certificates tini xz-utils zstd \
  && rm -rf /var/lib/apt/lists/*
 COPY --from=build /package /opt/multiverse-notebook
 # New volumes take the mode of these folders, which lets --user name anyone.

@@ -4,14 +4,16 @@ import { listEntries, sumBytes } from "../server/host/disk.ts";
 import { silentTask } from "../server/host/task.ts";
 import { PAGE_SIZE } from "../server/machine/machine.ts";
 import { scanPages } from "../server/machine/pages.ts";
-import { requireMoment } from "../server/multiverse/store/moments.ts";
+import { requireMoment } from "../server/store/moments.ts";
+import { saveSnapshot } from "../server/store/snapshots.ts";
 import { makeQuietSystem } from "../test/engine/support.ts";
 import { openTestSession } from "../test/support/session.ts";
-import { type Row, RUNS } from "./row.ts";
+import { compare, type Row, RUNS } from "./row.ts";
 import { compareSizes, withServer } from "./server.ts";
 
 const FORKS = 1000;
-const MOST_SHARE = 0.02;
+const SAVED_FORKS = 50;
+const MAX_SHARE = 0.02;
 
 /** The bytes of guest RAM that are not zero at a moment, or were not at boot. */
 async function measureTouched(system: string, home: string, { id }: MomentRef): Promise<number> {
@@ -21,6 +23,21 @@ async function measureTouched(system: string, home: string, { id }: MomentRef): 
   const pages = new Set([...ram.pages, ...scanPages(vm.machine.ram, ram).pages]);
   await close();
   return pages.size * PAGE_SIZE;
+}
+
+/** A fork as short as an `echo` gets no snapshot, since its replay is as quick. This gives some one each. */
+async function measureSavedFork(system: string, home: string, ready: MomentRef): Promise<number> {
+  const { engine, run, close } = await openTestSession(system, { home });
+  const { store, pool } = engine;
+  let bytes = 0;
+  for (let fork = 0; fork < SAVED_FORKS; fork++) {
+    const { moment } = await run(ready, "client", `echo saved ${fork} >/tmp/note`);
+    const vm = await pool.acquire(requireMoment(store, moment.id), silentTask);
+    bytes += await saveSnapshot(store, vm.multiverse.boot, vm);
+    await pool.release(vm);
+  }
+  await close();
+  return bytes / SAVED_FORKS;
 }
 
 export function run(): Promise<Row[]> {
@@ -36,6 +53,7 @@ export function run(): Promise<Row[]> {
     }
     const [usual, large] = [await grow(FORKS / 10), await grow(FORKS)];
     const used = sumBytes(listEntries(home)) - before;
+    const saved = await measureSavedFork(system, home, ready);
     const copies = FORKS * (await measureTouched(system, home, ready));
     const [usedMb, copiesMb] = [used, copies].map((bytes) => (bytes / 2 ** 20).toFixed(0));
     return [
@@ -43,9 +61,16 @@ export function run(): Promise<Row[]> {
       {
         what: "Disk for 1,000 forks / 1,000 copies of the touched RAM",
         measured: `${usedMb} MB / ${copiesMb} MB = ${((100 * used) / copies).toFixed(2)}%`,
-        target: `at most ${100 * MOST_SHARE}%`,
-        met: used / copies <= MOST_SHARE,
+        target: `at most ${100 * MAX_SHARE}%`,
+        met: used / copies <= MAX_SHARE,
       },
+      compare(
+        "Disk for a fork that has a snapshot / one copy of the touched RAM",
+        saved / 1024,
+        copies / FORKS / 1024,
+        undefined,
+        "KB",
+      ),
     ];
   });
 }

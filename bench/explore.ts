@@ -1,16 +1,16 @@
 // What a search finds and how soon, how it scales, and how well causality places a cause.
 import { join } from "node:path";
-import { describeVerdict } from "../display/triage.ts";
-import type { Property, TriageReport } from "../protocol/exploration.ts";
-import { type ExploreOptions, explore } from "../server/explore/explore.ts";
+import type { TriageReport } from "../protocol/exploration.ts";
 import { isViolation } from "../server/explore/properties.ts";
 import { runRollout } from "../server/explore/rollout.ts";
 import { packageFolder } from "../server/host/folders.ts";
 import { silentTask } from "../server/host/task.ts";
-import { discardTimeline } from "../server/multiverse/store/discard.ts";
+import { discardTimeline } from "../server/store/discard.ts";
 import { COINS, MAZE, makeProgram } from "../test/explore/support.ts";
-import { openTestSession, REDIS_EXAMPLE } from "../test/support/session.ts";
+import { REDIS_EXAMPLE } from "../test/support/session.ts";
+import type { Session } from "./released.ts";
 import type { Row } from "./row.ts";
+import { expectPass, findBroken, open, SECONDS_TO_FIND, UNTIL_BROKEN, using } from "./search.ts";
 
 const ETCD_EXAMPLE = join(packageFolder, "examples/etcd");
 const LEDGER_PROPERTY = "The balance is the sum of the deposits";
@@ -21,40 +21,22 @@ const ETCD_PROPERTIES = [
 ];
 
 const SEEDS = { tried: 10, least: 9 };
-/** In real seconds. */
-const DURATIONS = { toFind: 180, fixed: 35, etcd: 45 };
-const LEAST_SCALING = 1.7;
-const LEAST_ADVANTAGE = 10;
-/** The eight choices are over by then, so a restart wastes no time. */
+/** How long each search may run, in real seconds. */
+const DURATIONS = { fixed: 35, etcd: 45 };
+const MIN_SCALING = 1.8;
+const MIN_ADVANTAGE = 10;
+/**
+ * The virtual seconds of each random restart. The maze's eight choices are over by then, so no time is
+ * wasted.
+ */
 const MAZE_SECONDS = 2;
 const FUTURES = 600;
-/** How far a level may be from the truth, and a jump from its coin, in virtual seconds. */
+/**
+ * How far a measured probability may be from the true one, and a jump in probability from its coin's flip.
+ */
 const TOLERANCE = { probability: 0.1, seconds: 0.1 };
 
-type Session = Awaited<ReturnType<typeof openTestSession>>;
-
-const UNTIL_BROKEN: ExploreOptions = { duration: DURATIONS.toFind, jobs: 2, failFast: true };
-
-/** A session with a store of its own. `env` is what the compose file sees. */
-async function open(system: string, seed = 0, env: Record<string, string> = {}): Promise<Session> {
-  Object.assign(process.env, env);
-  try {
-    return await openTestSession(system, { seed });
-  } finally {
-    for (const name of Object.keys(env)) delete process.env[name];
-  }
-}
-
-async function using<T>(opening: Promise<Session>, work: (session: Session) => Promise<T>): Promise<T> {
-  const session = await opening;
-  return work(session).finally(() => session.close());
-}
-
-function findBroken({ properties }: TriageReport, name: string): Property["counterexample"] {
-  return properties.find((one) => one.name === name && one.verdict === "broken")?.counterexample;
-}
-
-/** Every finding of the report replays from boot. */
+/** Checks that every counterexample in the report replays from boot. */
 async function verifyAll(session: Session, { properties }: TriageReport): Promise<void> {
   for (const { verdict, counterexample } of properties)
     if (verdict === "broken" && counterexample) await session.verify(counterexample.moment.id, silentTask);
@@ -65,38 +47,26 @@ async function measureSeeds(): Promise<Row> {
   for (let seed = 1; seed <= SEEDS.tried; seed++) {
     const began = performance.now();
     await using(open(REDIS_EXAMPLE, seed), async (session) => {
-      const report = await explore(session, UNTIL_BROKEN, silentTask);
+      const report = await session.explore(UNTIL_BROKEN, silentTask);
       const seconds = (performance.now() - began) / 1000;
-      if (findBroken(report, LEDGER_PROPERTY) && seconds <= DURATIONS.toFind) times.push(seconds);
+      if (findBroken(report, LEDGER_PROPERTY) && seconds <= SECONDS_TO_FIND) times.push(seconds);
       await verifyAll(session, report);
     });
   }
   const range =
     times.length > 0 ? `, in ${Math.min(...times).toFixed(0)} to ${Math.max(...times).toFixed(0)} s` : "";
   return {
-    what: `Seeds that find the Redis example's bug within ${DURATIONS.toFind} s, set-up included; each finding verified`,
+    what: `Seeds that find the Redis example's bug within ${SECONDS_TO_FIND} s, set-up included; each finding verified`,
     measured: `${times.length} of ${SEEDS.tried}${range}`,
     target: `at least ${SEEDS.least}`,
     met: times.length >= SEEDS.least,
   };
 }
 
-function expectPass(what: string, report: TriageReport, names: string[]): Row {
-  const held = report.properties.filter((property) => property.held > 0).map(({ name }) => name);
-  return {
-    what,
-    measured: `${describeVerdict(report)}, in ${report.rollouts} rollouts`,
-    target: "all pass",
-    met:
-      report.properties.every(({ status }) => status === "passed") &&
-      names.every((name) => held.includes(name)),
-  };
-}
-
 async function measureFixed(): Promise<Row[]> {
   const search = (jobs: number): Promise<TriageReport> =>
     using(open(REDIS_EXAMPLE, 0, { LEDGER_FIXED: "1" }), (session) =>
-      explore(session, { duration: DURATIONS.fixed, jobs }, silentTask),
+      session.explore({ duration: DURATIONS.fixed, jobs }, silentTask),
     );
   const reports = [await search(2), await search(1)];
   const [two, one] = reports.map(({ virtual_seconds, seconds }) => virtual_seconds / seconds);
@@ -105,8 +75,8 @@ async function measureFixed(): Promise<Row[]> {
     {
       what: "Virtual seconds a second in that search, 2 jobs / 1 job",
       measured: `${two.toFixed(2)} / ${one.toFixed(2)} = ${(two / one).toFixed(2)}`,
-      target: `at least ${LEAST_SCALING.toFixed(2)}`,
-      met: two / one >= LEAST_SCALING,
+      target: `at least ${MIN_SCALING.toFixed(2)}`,
+      met: two / one >= MIN_SCALING,
     },
   ];
 }
@@ -138,23 +108,23 @@ async function restart(
 }
 
 async function measureMaze(session: Session): Promise<Row> {
-  const report = await explore(session, UNTIL_BROKEN, silentTask);
+  const report = await session.explore(UNTIL_BROKEN, silentTask);
   const isThrough = findBroken(report, "the end of the maze") !== undefined;
-  const budget = report.seconds * LEAST_ADVANTAGE;
-  const { tries, found } = await restart(session, isThrough ? budget : 0);
+  const allowedSeconds = report.seconds * MIN_ADVANTAGE;
+  const { tries, found } = await restart(session, isThrough ? allowedSeconds : 0);
   const guided = `${isThrough ? "Found" : "Not found"} in ${report.seconds.toFixed(0)} s and ${report.rollouts} rollouts`;
   return {
     what: "Eight choices of one in four, guided and then by random restarts",
-    measured: `${guided}; ${found ? "found" : "not found"} within ${budget.toFixed(0)} s by ${tries} restarts`,
-    target: `${LEAST_ADVANTAGE} times sooner`,
+    measured: `${guided}; ${found ? "found" : "not found"} within ${allowedSeconds.toFixed(0)} s by ${tries} restarts`,
+    target: `${MIN_ADVANTAGE} times sooner`,
     met: isThrough && !found,
   };
 }
 
 async function measureEtcd(sound: Session, stale: Session): Promise<Row[]> {
   await Promise.all([sound.prepare(), stale.prepare()]);
-  const passing = await explore(sound, { duration: DURATIONS.etcd, jobs: 2 }, silentTask);
-  const failing = await explore(stale, UNTIL_BROKEN, silentTask);
+  const passing = await sound.explore({ duration: DURATIONS.etcd, jobs: 2 }, silentTask);
+  const failing = await stale.explore(UNTIL_BROKEN, silentTask);
   const isFound = findBroken(failing, ETCD_PROPERTIES[0]) !== undefined;
   return [
     expectPass(`The etcd example under faults, for ${DURATIONS.etcd} s`, passing, ETCD_PROPERTIES),
@@ -170,7 +140,7 @@ async function measureEtcd(sound: Session, stale: Session): Promise<Row[]> {
 async function measureCoins(session: Session): Promise<Row> {
   // One job, so that the finding is the same on every host.
   const property = "not both heads";
-  const failure = findBroken(await explore(session, { ...UNTIL_BROKEN, jobs: 1 }, silentTask), property);
+  const failure = findBroken(await session.explore({ ...UNTIL_BROKEN, jobs: 1 }, silentTask), property);
   if (!failure) throw new Error("The search never saw both coins come up heads.");
   const flips = await session.events(failure.moment, { contains: { output_text: ": heads" } });
   const times: number[] = flips.map(({ moment }) => moment.vtime);
@@ -197,14 +167,12 @@ async function measureCoins(session: Session): Promise<Row> {
   };
 }
 
-export async function run(): Promise<Row[]> {
-  return [
-    await measureSeeds(),
-    ...(await measureFixed()),
-    await using(open(makeProgram(MAZE)), measureMaze),
-    ...(await using(open(ETCD_EXAMPLE), (sound) =>
-      using(open(ETCD_EXAMPLE, 0, { STALE_READS: "true" }), (stale) => measureEtcd(sound, stale)),
-    )),
-    await using(open(makeProgram(COINS)), measureCoins),
-  ];
+export async function* run(): AsyncGenerator<Row> {
+  yield await measureSeeds();
+  yield* await measureFixed();
+  yield await using(open(makeProgram(MAZE)), measureMaze);
+  yield* await using(open(ETCD_EXAMPLE), (sound) =>
+    using(open(ETCD_EXAMPLE, 0, { STALE_READS: "true" }), (stale) => measureEtcd(sound, stale)),
+  );
+  yield await using(open(makeProgram(COINS)), measureCoins);
 }

@@ -5,7 +5,7 @@ import { findDockerBaseline } from "./docker.ts";
 import { compare, percentile, type Row } from "./row.ts";
 import { compareSizes, pickBetween, withServer } from "./server.ts";
 
-/** A jump takes from a quarter of a second to over one, by how far its snapshot is. */
+/** The time of a jump depends on its distance from a snapshot, so a percentile needs many. */
 const JUMPS = 60;
 
 export async function run(): Promise<Row[]> {

@@ -1,8 +1,28 @@
-// `npm run bench [-- NAME…]` prints each figure beside its target, as a Markdown table.
+// `npm run bench [-- NAME…]` prints each figure beside its target, and exits with 1 if any is missed.
 import setup from "../test/support/setup.ts";
-import type { Row } from "./row.ts";
+import { report } from "./report.ts";
 
-const BENCHMARKS = ["engine", "history", "branches", "events", "explore", "notebook", "profile"];
+const BENCHMARKS = [
+  "real",
+  "engine",
+  "computing",
+  "disk",
+  "durability",
+  "history",
+  "branches",
+  "events",
+  "explore",
+  "steering",
+  "workers",
+  "bugs",
+  "pace",
+  "tutorial",
+  "notebook",
+  "profile",
+  "past",
+  "aws",
+  "gdb",
+];
 
 const names = process.argv.length > 2 ? process.argv.slice(2) : BENCHMARKS;
 const unknown = names.find((name) => !BENCHMARKS.includes(name));
@@ -13,13 +33,7 @@ if (unknown) {
 
 const cleanUp = await setup();
 try {
-  console.log("| What | Measured | Target |\n| --- | --- | --- |");
-  for (const name of names) {
-    const rows: Row[] = await (await import(`./${name}.ts`)).run();
-    for (const { what, measured, target, met } of rows) {
-      console.log(`| ${what} | ${measured} | ${target}${met ? "" : " **missed**"} |`);
-    }
-  }
+  process.exitCode = await report(names.map((name) => async () => (await import(`./${name}.ts`)).run()));
 } finally {
   cleanUp();
 }

@@ -1,7 +1,9 @@
-// The page in Chromium, on the default example: what a re-run adds, and what a long log costs.
+// The page in Chromium, on the default example: what a re-run adds, and what a key and a long log cost.
+
 import type { Page } from "playwright-core";
+import { operations } from "../protocol/operations.ts";
 import { button, cell, clickLine, PREPARE, runAll, startHarness } from "../test/page/harness.ts";
-import type { Row } from "./row.ts";
+import { median, type Row } from "./row.ts";
 
 type Harness = Awaited<ReturnType<typeof startHarness>>;
 
@@ -13,8 +15,8 @@ const SCROLL_STOPS = 200;
 /** Holding even a hundredth of the longer log would exceed this. */
 const MAX_GROWTH_MB = 2;
 
-/** Those that need a machine. The others only look up what is recorded. */
-const WORK = ["run", "start", "wait", "reseed", "extract_file", "list_files", "diff_files"];
+const LONG_NOTEBOOK_CELLS = 300;
+const MAX_KEY_MS = 30;
 
 async function runOrThrow(page: Page): Promise<void> {
   const [error] = await runAll(page);
@@ -48,7 +50,7 @@ async function measureRerun(harness: Harness): Promise<Row[]> {
   const added: number[] = [];
   const counts = new Set<number>();
   for (let round = 0; round < RERUNS; round++) {
-    // New to the engine, however often the benchmark has run.
+    // The word is new each time, so that the command is never already recorded.
     const word = `edit-${Date.now()}`;
     await clickLine(page, "echo edit");
     await page.keyboard.press("Shift+Home");
@@ -56,12 +58,10 @@ async function measureRerun(harness: Harness): Promise<Row[]> {
     await page.getByText("Saved", { exact: true }).waitFor();
     harness.calls.length = 0;
     const total = await timeRerun(page, word);
-    const work = harness.calls.filter(({ name }) => WORK.includes(name));
+    const work = harness.calls.filter(({ name }) => operations[name].advances);
     counts.add(work.length);
     added.push(total - (work[0].ended - work[0].started));
   }
-  added.sort((a, b) => a - b);
-  const median = added[RERUNS >> 1];
   return [
     {
       what: `Operations run after editing the last of ${CELLS} cells`,
@@ -71,10 +71,55 @@ async function measureRerun(harness: Harness): Promise<Row[]> {
     },
     {
       what: "Time that the page adds to that operation",
-      measured: `${median.toFixed(0)} ms (median of ${RERUNS}; slowest ${added[RERUNS - 1].toFixed(0)} ms)`,
+      measured: `${median(added).toFixed(0)} ms (median of ${RERUNS}; slowest ${Math.max(...added).toFixed(0)} ms)`,
       target: `under ${MAX_ADDED_MS} ms`,
-      met: median < MAX_ADDED_MS,
+      met: median(added) < MAX_ADDED_MS,
     },
+  ];
+}
+
+/** Lists, in `window.delays`, the milliseconds from each key until the end of the frame that shows it. */
+const RECORD_DELAYS = `window.delays = [];
+addEventListener("keydown", ({ timeStamp }) =>
+  requestAnimationFrame(() => scheduler.postTask(() => delays.push(performance.now() - timeStamp), { priority: "user-blocking" })),
+true)`;
+
+/** Types two statements into the middle of a long notebook that has run. Most of their keys leave a syntax error. */
+export async function measureTyping(harness: Harness): Promise<Row[]> {
+  const cells = Array.from(
+    { length: LONG_NOTEBOOK_CELLS },
+    (_, index) => `v${index} = ${index}\nprint({v${index}})`,
+  );
+  const page = await harness.open("complete-typing.js", ...cells);
+  await runOrThrow(page);
+  await cell(page, LONG_NOTEBOOK_CELLS / 2).scrollIntoViewIfNeeded();
+  await clickLine(page, `print({v${LONG_NOTEBOOK_CELLS / 2}})`);
+  await page.evaluate(RECORD_DELAYS);
+  const devtools = await harness.context.newCDPSession(page);
+  await devtools.send("Performance.enable", { timeDomain: "threadTicks" });
+  async function readBusyMs(): Promise<number> {
+    const { metrics } = await devtools.send("Performance.getMetrics");
+    return 1000 * (metrics.find(({ name }) => name === "TaskDuration")?.value ?? Number.NaN);
+  }
+  const work: number[] = [];
+  let before = await readBusyMs();
+  for (const key of "; total = 12 * 34 + 56 - 78\nif (total > 90) total = total / 2 ") {
+    await page.keyboard.type(key, { delay: 100 });
+    const after = await readBusyMs();
+    work.push(after - before);
+    before = after;
+  }
+  const mean = work.reduce((sum, each) => sum + each) / work.length;
+  const delays: number[] = await page.evaluate("window.delays");
+  const toRow = (what: string, typical: number, kind: string, all: number[]): Row => ({
+    what: `${what}, with ${LONG_NOTEBOOK_CELLS} cells`,
+    measured: `${typical.toFixed(0)} ms (${kind} of ${all.length}; slowest ${Math.max(...all).toFixed(0)} ms)`,
+    target: `under ${MAX_KEY_MS} ms`,
+    met: typical < MAX_KEY_MS,
+  });
+  return [
+    toRow("CPU time of the page's thread for each key", mean, "mean", work),
+    toRow("Time from a key to its frame", median(delays), "median", delays),
   ];
 }
 
@@ -109,6 +154,8 @@ export async function run(): Promise<Row[]> {
   try {
     const rerun = await measureRerun(harness);
     await harness.reset();
+    const typing = await measureTyping(harness);
+    await harness.reset();
     const [short, long] = [await measureHeap(harness, SHORT_LOG), await measureHeap(harness, LONG_LOG)];
     const memory = {
       what: "The page's heap after scrolling through a log",
@@ -116,7 +163,7 @@ export async function run(): Promise<Row[]> {
       target: `within ${MAX_GROWTH_MB} MB`,
       met: long - short < MAX_GROWTH_MB,
     };
-    return [...rerun, memory];
+    return [...rerun, ...typing, memory];
   } finally {
     await harness.close();
   }

@@ -6,10 +6,10 @@ import { openTestSession } from "../test/support/session.ts";
 import { compare, type Row, time } from "./row.ts";
 
 const ROUNDS = 5;
-const MOST_SLOWDOWN = 1.3;
+const MAX_SLOWDOWN = 1.3;
 const LARGE_SAMPLES = 100_000;
-const MOST_DRAWING_MS = 1000;
-const PATIENCE_MS = 900_000;
+const MAX_DRAWING_MS = 1000;
+const TIMEOUT_MS = 900_000;
 const LOADS = {
   "Redis under redis-benchmark": "redis-benchmark -n 10000 -P 8 -t set,get,lpush -q",
   "A loop in awk": "awk 'BEGIN { for (i = 0; i < 5e6; i++) sum += i }'",
@@ -34,7 +34,8 @@ async function measureOverhead(): Promise<Row[]> {
         ({ moment } = await session.run(moment, "redis", "true"));
       };
       const [plain, profiled]: number[][] = [[], []];
-      // They take turns on one branch, and so on one VM, after a run that fills QEMU's translation cache.
+      // Plain and profiled runs take turns on one branch, and so on one VM, after a run that fills QEMU's
+      // translation cache.
       await work();
       await settle();
       const ends = [];
@@ -50,7 +51,7 @@ async function measureOverhead(): Promise<Row[]> {
         );
         ends.push(moment);
       }
-      rows.push(compare(`${name}: profiled / not`, findMedian(profiled), findMedian(plain), MOST_SLOWDOWN));
+      rows.push(compare(`${name}: profiled / not`, findMedian(profiled), findMedian(plain), MAX_SLOWDOWN));
       for (const end of ends) {
         const report = async () => {
           samples += (await session.call("report_profile", { of: { moment: end.id } })).samples;
@@ -107,7 +108,7 @@ bash\`redis-benchmark -l -n 5000 -P 16 -t set,get,incr,lpush,rpop,sadd,hset,zadd
 branch.wait(10.1)
 print(environment.profiler.report({moment: branch}))`,
     );
-    page.setDefaultTimeout(PATIENCE_MS);
+    page.setDefaultTimeout(TIMEOUT_MS);
     await page.evaluate(WATCH_DRAWING);
     const [error] = await runAll(page);
     if (error) throw new Error(error);
@@ -126,8 +127,8 @@ print(environment.profiler.report({moment: branch}))`,
       {
         what: `Loading and drawing the flame graph of ${what}`,
         measured: `${milliseconds.toFixed(0)} ms`,
-        target: `at most ${MOST_DRAWING_MS} ms`,
-        met: samples >= LARGE_SAMPLES && milliseconds <= MOST_DRAWING_MS,
+        target: `at most ${MAX_DRAWING_MS} ms`,
+        met: samples >= LARGE_SAMPLES && milliseconds <= MAX_DRAWING_MS,
       },
     ];
   } finally {

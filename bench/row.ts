@@ -1,3 +1,6 @@
+import { readFileSync } from "node:fs";
+
+/** One line of the benchmark's table. */
 export interface Row {
   what: string;
   measured: string;
@@ -22,13 +25,17 @@ export async function time(work: () => unknown): Promise<number> {
   return performance.now() - began;
 }
 
-/** The median of several runs, in milliseconds. Each run gets its number, to make its command a new one. */
+/**
+ * Returns the median time of several runs, in milliseconds. `work` gets the run's number, so that it can use
+ * a command that is not already recorded.
+ */
 export async function timeMedian(runs: number, work: (run: number) => unknown): Promise<number> {
   const times: number[] = [];
   for (let run = 0; run < runs; run++) times.push(await time(() => work(run)));
   return median(times);
 }
 
+/** Makes a row for the ratio of two figures. `most` is the highest ratio that meets the target. */
 export function compare(what: string, ours: number, baseline: number, most?: number, unit = "ms"): Row {
   const ratio = ours / baseline;
   return {
@@ -37,4 +44,20 @@ export function compare(what: string, ours: number, baseline: number, most?: num
     target: most === undefined ? "" : `at most ${most.toFixed(2)}`,
     met: most === undefined || ratio <= most,
   };
+}
+
+/** Compares two rates, of which more is better. */
+export function compareAtLeast(what: string, ours: number, baseline: number, least: number): Row {
+  const ratio = ours / baseline;
+  return {
+    what,
+    measured: `${ours.toPrecision(3)} / ${baseline.toPrecision(3)} = ${ratio.toFixed(2)}`,
+    target: `at least ${least.toFixed(2)}`,
+    met: ratio >= least,
+  };
+}
+
+/** The seconds that the main thread of a process has been on a CPU. */
+export function readMainThreadSeconds(pid = process.pid): number {
+  return Number.parseInt(readFileSync(`/proc/${pid}/task/${pid}/schedstat`, "utf8"), 10) / 1e9;
 }

@@ -1,4 +1,4 @@
-// A real server in a process of its own, so that its memory is its alone.
+// Runs a real server in its own process, so that its memory can be measured apart from the benchmark's.
 import { readFileSync } from "node:fs";
 import fc from "fast-check";
 import type { MomentRef } from "../protocol/history.ts";
@@ -7,10 +7,11 @@ import { startCli } from "../test/support/cli.ts";
 import { makeFolder } from "../test/support/session.ts";
 import { compare, median, type Row, time } from "./row.ts";
 
-export interface Size {
+/** What was measured at one size of history. A jump is a new `echo` at some earlier moment. */
+export interface Measurement {
   /** Milliseconds for each jump. */
   jumps: number[];
-  /** The server's peak so far, without its QEMUs. */
+  /** The server's peak memory so far, without its QEMUs. */
   megabytes: number;
 }
 
@@ -18,7 +19,7 @@ export interface Server extends Awaited<ReturnType<typeof connect>> {
   home: string;
   ready: MomentRef;
   /** Runs a new `echo` at each of `count` moments, which `pick` finds from a seeded share between 0 and 1. */
-  measure(count: number, pick: (share: number) => MomentRef | Promise<MomentRef>): Promise<Size>;
+  measure(count: number, pick: (share: number) => MomentRef | Promise<MomentRef>): Promise<Measurement>;
 }
 
 export async function withServer(system: string, work: (server: Server) => Promise<Row[]>): Promise<Row[]> {
@@ -47,7 +48,7 @@ export function pickBetween({ call }: Server, from: MomentRef, to: MomentRef) {
     call("rewind", { moment: to.id, vtime: from.vtime + share * (to.vtime - from.vtime) });
 }
 
-export function compareSizes(what: string, large: Size, usual: Size): Row[] {
+export function compareSizes(what: string, large: Measurement, usual: Measurement): Row[] {
   return [
     compare(`A jump with ${what}`, median(large.jumps), median(usual.jumps), 1.5),
     compare(`The server's memory with ${what}`, large.megabytes, usual.megabytes, 2, "MB"),

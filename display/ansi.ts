@@ -1,5 +1,8 @@
 export interface TextStyle {
-  /** A palette index below 16, else `#rrggbb`. */
+  /**
+   * The text's colour: an index below 16 into the theme's palette, or `#rrggbb`. When unset, the colour is
+   * inherited.
+   */
   color?: number | string;
   background?: number | string;
   bold?: boolean;
@@ -17,10 +20,10 @@ export interface Span {
 // biome-ignore lint/suspicious/noControlCharactersInRegex: the escape character is what we look for
 const COLOR_CODE = /\x1b\[([\d;]*)m(?:\x1b\[K)?/;
 
-/** Control characters but for tab and newline, and the marks that reverse the direction of text. */
+/** Matches every control character except tab and newline, and the marks that change the direction of text. */
 const INVISIBLE = /[^\P{Cc}\t\n]|[\u202a-\u202e\u2066-\u2069]/gu;
 
-/** Replaces every character that could act with its code. */
+/** Replaces each invisible character with its code, such as `\x1b`, so that it is seen and has no effect. */
 export function showControls(text: string): string {
   return text.replace(INVISIBLE, (character) => {
     const code = character.charCodeAt(0);
@@ -39,7 +42,7 @@ function findIndexedColor(index: number): number | string {
   return toHex(levels.map((level) => level && 55 + level * 40));
 }
 
-/** Takes the arguments of a 38 or 48 off the front of `codes`. */
+/** Reads an extended colour, which follows the code 38 or 48, and removes its numbers from the front of `codes`. */
 function takeColor(codes: number[]): number | string {
   const take = (): number => codes.shift() ?? 0;
   return take() === 5 ? findIndexedColor(take()) : toHex([take(), take(), take()]);
@@ -103,7 +106,7 @@ function toColorCode(base: 38 | 48, value: number | string): string {
   return `${base};2;${[1, 3, 5].map((at) => Number.parseInt(value.slice(at, at + 2), 16)).join(";")}`;
 }
 
-/** The spans for a terminal, with no escapes but colours of our own writing. */
+/** Writes spans for a terminal. The result holds no escapes except the colour codes written here. */
 export function toAnsi(spans: Span[]): string {
   const pieces = spans.map(({ text, style }) => {
     const codes = [

@@ -3,28 +3,53 @@ import type { EventKind, HistoryEvent } from "../protocol/history.ts";
 import { formatCount } from "./format.ts";
 
 export interface EventLine {
-  /** The container, else the source's name. */
+  /** Where the event came from: its container, or else the name of its source. */
   origin: string;
   text: string;
-  /** "note" is a record in our words, and "alarm" one that reports trouble. */
+  /**
+   * How to colour the text. "error" is a line of stderr, "note" is our description of a structured event, and
+   * "alarm" is a note that reports trouble.
+   */
   tone: "plain" | "error" | "note" | "alarm";
 }
 
 const META_WORDS = new Map(
-  Object.entries({ create: "created", start: "started", kill: "killed", oom: "ran out of memory" }),
+  Object.entries({
+    create: "created",
+    start: "started",
+    kill: "killed",
+    oom: "ran out of memory",
+    restart: "restarting",
+  }),
 );
 
-/** The names are those of `fault.name`; what is not here speaks for itself. */
+/** Plainer words for some values of `fault.name`. Any other name is shown as it is. */
 const FAULT_WORDS = new Map(Object.entries({ pause: "freeze", skip: "clock skip" }));
 
-/** These would not fit the log's column. */
+/** Short forms of the source names that would not fit the log's column. */
 const SHORT_NAMES = new Map(
   Object.entries({ fault_injector: "faults", antithesis_test_composer: "composer" }),
 );
 
-/** The fields that our words stand for. With any other, which a notebook added, an event shows whole as JSON. */
-const OWN_FIELDS: Partial<Record<EventKind, string[]>> = {
-  meta: ["event", "name", "id", "image", "container_exit_code", "health_status", "injected", "signal"],
+/**
+ * The fields that our description of each kind of event covers. An event with any other field, which a notebook
+ * must have added, is shown whole as JSON.
+ */
+const DESCRIBED_FIELDS: Partial<Record<EventKind, string[]>> = {
+  meta: [
+    "event",
+    "name",
+    "id",
+    "image",
+    "container_exit_code",
+    "health_status",
+    "injected",
+    "signal",
+    "message",
+    "hook",
+    "hook_exit_code",
+    "path",
+  ],
   fault: ["fault"],
   composer: ["task_status", "test_status", "command", "command_return_code", "command_runtime", "killed"],
   assertion: ["antithesis_assert"],
@@ -34,20 +59,28 @@ interface FaultFields {
   name: string;
   affected_nodes: string[];
   max_duration: number | null;
-  details: { groups?: string[][]; one_way?: boolean; ended?: string; offset?: number };
+  details: {
+    groups?: string[][];
+    one_way?: boolean;
+    ended?: string;
+    offset?: number;
+    factor?: number;
+    hold?: boolean;
+  };
 }
 
 function describeFault({ name, affected_nodes, max_duration, details }: FaultFields): string {
   const word = FAULT_WORDS.get(details.ended ?? name) ?? details.ended ?? name;
   const groups = details.groups?.map((group) => group.join(", ")).join(details.one_way ? " ↛ " : " | ");
   const target = details.offset === undefined ? (groups ?? affected_nodes.join(", ")) : `${details.offset} s`;
-  const what = [word, target].filter(Boolean).join(": ");
+  const manner = details.factor ? `${details.factor} times` : details.hold && "packets held";
+  const what = [word, target, manner].filter(Boolean).join(": ");
   return details.ended
     ? `end of ${what}`
     : `${what}${max_duration === null ? "" : `, for ${max_duration} s`}`;
 }
 
-/** In our words, if it is a record of the protocol's with the right shape. */
+/** Describes a record that an SDK wrote. Gives undefined unless the record has exactly one key. */
 function describeSdkRecord(fields: Record<string, unknown>): string | undefined {
   const [[key, record] = [], ...others] = Object.entries(fields);
   if (key === undefined || others.length > 0) return undefined;
@@ -64,8 +97,14 @@ function describeSdkRecord(fields: Record<string, unknown>): string | undefined 
 }
 
 function describeFields({ kind, fields = {} }: HistoryEvent): Omit<EventLine, "origin"> {
-  if (Object.keys(fields).some((key) => OWN_FIELDS[kind]?.includes(key) === false))
+  if (Object.keys(fields).some((key) => DESCRIBED_FIELDS[kind]?.includes(key) === false))
     return { text: JSON.stringify(fields), tone: "note" };
+  if (kind === "meta" && typeof fields.message === "string") return { text: fields.message, tone: "alarm" };
+  if (kind === "meta" && fields.event === "put_file") return { text: `put ${fields.path}`, tone: "note" };
+  if (kind === "meta" && typeof fields.hook === "string") {
+    const code = fields.hook_exit_code;
+    return { text: `${fields.hook} hook exited with ${code}`, tone: code === 0 ? "note" : "alarm" };
+  }
   if (kind === "meta" && typeof fields.event === "string") {
     const code = fields.container_exit_code;
     const detail = typeof code === "number" ? `, exit code ${code}` : "";
@@ -110,7 +149,9 @@ export function describeEvent(event: HistoryEvent): EventLine {
   return { origin, text: output_text, tone: source.stream === "error" ? "error" : "plain" };
 }
 
-/** The event's fields, with whatever JSON ends its line. */
+/**
+ * Gives the event's fields, merged with any JSON at the end of its text. Gives undefined if the event has neither.
+ */
 export function findJson({ output_text = "", fields }: HistoryEvent): object | undefined {
   const start = output_text.startsWith("[{") ? 0 : output_text.indexOf("{");
   const hasFields = Object.keys(fields ?? {}).length > 0;
@@ -120,14 +161,17 @@ export function findJson({ output_text = "", fields }: HistoryEvent): object | u
       return hasFields ? { ...parsed, ...fields } : parsed;
     }
   } catch {
-    // Only a brace, then.
+    // The text has a brace but is not JSON.
   }
   return hasFields ? fields : undefined;
 }
 
 export type ReadEvents = (offset: number, limit: number) => Promise<HistoryEvent[]>;
 
-/** The server may answer with fewer events than asked for, when they are large. */
+/**
+ * Reads `count` events, in as many calls as it takes. The server gives fewer events than asked for when they are
+ * large.
+ */
 export async function readRange(read: ReadEvents, offset: number, count: number): Promise<HistoryEvent[]> {
   const events: HistoryEvent[] = [];
   while (events.length < count) {

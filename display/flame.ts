@@ -1,12 +1,18 @@
 import { type FoldedStack, formatChange, formatShare, ROOT_FRAMES, splitMark } from "./folded.ts";
 import { formatCount } from "./format.ts";
 
-/** The stacks that begin alike. Its children are found when they are first drawn, and most never are. */
+/**
+ * One frame of a flame graph, which stands for all the stacks that begin with the same frames. A node's children
+ * are computed only when they are first drawn, and most never are.
+ */
 export interface FlameNode {
   frame: string;
   depth: number;
-  /** How many characters of each path it and its ancestors stand for. */
-  used: number;
+  /**
+   * How many characters of each stack's path this node and its ancestors cover. For the node "b" in "a;b;c" it is
+   * 4.
+   */
+  prefixLength: number;
   samples: number;
   baseline: number;
   stacks: FoldedStack[];
@@ -22,16 +28,19 @@ export interface FlameBox {
   width: number;
 }
 
-/** About a pixel. */
-const LEAST_WIDTH = 0.001;
-const MOST_BOXES = 3000;
+/** The narrowest box that is drawn, as a share of the graph's width. This is about a pixel. */
+const MIN_WIDTH = 0.001;
+const MAX_BOXES = 3000;
 
-/** An inverted graph begins with the functions that were running, and goes on to their callers. */
+/**
+ * Gives the root of a flame graph. An inverted graph begins with the functions that were running, and goes on to
+ * their callers.
+ */
 export function createFlame(stacks: FoldedStack[], isInverted = false): FlameNode {
   const root: FlameNode = {
     frame: "all",
     depth: 0,
-    used: 0,
+    prefixLength: 0,
     samples: 0,
     baseline: 0,
     stacks: [],
@@ -47,14 +56,17 @@ function addStack(node: FlameNode, stack: FoldedStack): void {
   node.baseline += stack.baseline;
 }
 
-function readNextFrame({ used, isInverted }: FlameNode, path: string): string {
-  const rest = isInverted ? path.slice(0, path.length - used) : path.slice(used);
+function readNextFrame({ prefixLength, isInverted }: FlameNode, path: string): string {
+  const rest = isInverted ? path.slice(0, path.length - prefixLength) : path.slice(prefixLength);
   return isInverted ? rest.slice(rest.lastIndexOf(";") + 1) : rest.split(";", 1)[0];
 }
 
-/** The stacks are sorted, so those that go on through one frame lie together, and halving finds their end. */
-function findEndOfRun({ stacks, used, isInverted }: FlameNode, first: number, frame: string): number {
-  const goesOn = (index: number): boolean => stacks[index].path.startsWith(`${frame};`, used);
+/**
+ * Gives the index after the last stack that continues through `frame`. The stacks are sorted, so those stacks lie
+ * together and a binary search finds their end.
+ */
+function findEndOfRun({ stacks, prefixLength, isInverted }: FlameNode, first: number, frame: string): number {
+  const goesOn = (index: number): boolean => stacks[index].path.startsWith(`${frame};`, prefixLength);
   if (isInverted || !goesOn(first)) return first + 1;
   let [low, high] = [first, stacks.length];
   while (high - low > 1) {
@@ -70,16 +82,16 @@ function listChildren(parent: FlameNode): FlameNode[] {
   const { stacks, isInverted } = parent;
   const children = new Map<string, FlameNode>();
   for (let index = 0; index < stacks.length; ) {
-    if (parent.used >= stacks[index].path.length) {
+    if (parent.prefixLength >= stacks[index].path.length) {
       index++;
       continue;
     }
     const frame = readNextFrame(parent, stacks[index].path);
-    const [depth, used] = [parent.depth + 1, parent.used + frame.length + 1];
+    const [depth, prefixLength] = [parent.depth + 1, parent.prefixLength + frame.length + 1];
     const child = children.get(frame) ?? {
       frame,
       depth,
-      used,
+      prefixLength,
       samples: 0,
       baseline: 0,
       stacks: [],
@@ -95,29 +107,36 @@ function listChildren(parent: FlameNode): FlameNode[] {
   return parent.children;
 }
 
-/** Both sides of a differential graph give width, or work that a fix removed could not be seen. */
+/**
+ * Gives the weight that sets a frame's width. The baseline counts too, or a differential graph could not show work
+ * that a fix removed.
+ */
 export function weigh({ samples, baseline }: { samples: number; baseline: number }): number {
   return samples + baseline;
 }
 
-function placeBoxes(focus: FlameNode, least: number): FlameBox[] | undefined {
+/** Places the boxes that are at least `minWidth` wide. Gives undefined if there are too many. */
+function placeBoxes(focus: FlameNode, minWidth: number): FlameBox[] | undefined {
   const boxes: FlameBox[] = [{ node: focus, left: 0, width: 1 }];
   for (const box of boxes) {
     let left = box.left;
     for (const node of listChildren(box.node)) {
       const width = weigh(node) / weigh(focus);
-      if (width < least) break;
-      if (boxes.push({ node, left, width }) > MOST_BOXES && least < 1) return undefined;
+      if (width < minWidth) break;
+      if (boxes.push({ node, left, width }) > MAX_BOXES && minWidth < 1) return undefined;
       left += width;
     }
   }
   return boxes;
 }
 
-/** The focus and its ancestors fill the width. The narrowest boxes wait for a zoom. */
+/**
+ * Places the boxes for a zoom on `focus`, which fills the width, as its ancestors do. The narrowest boxes are left
+ * out until a deeper zoom.
+ */
 export function layOutFlame(focus: FlameNode): FlameBox[] {
   let boxes: FlameBox[] | undefined;
-  for (let least = LEAST_WIDTH; !boxes; least *= 2) boxes = placeBoxes(focus, least);
+  for (let minWidth = MIN_WIDTH; !boxes; minWidth *= 2) boxes = placeBoxes(focus, minWidth);
   for (let node = focus.parent; node; node = node.parent) boxes.unshift({ node, left: 0, width: 1 });
   return boxes;
 }
@@ -128,10 +147,13 @@ function isFunction({ depth, isInverted, stacks }: FlameNode): boolean {
   );
 }
 
-/** A hue, and how strongly to show it, from 0 to 1. Each theme makes its own colour of them. */
+/**
+ * Gives a frame's hue, and how strongly to show the hue, from 0 to 1. Each theme makes its own colour from these
+ * two.
+ */
 export function findTint(node: FlameNode, isDiff: boolean): { hue: number; strength: number } {
   if (isDiff) {
-    // The extra samples keep a change from none to one, which is noise, pale.
+    // Adding 4 to the weight keeps tiny changes pale. A change from no sample to one sample is only noise.
     const change = (node.samples - node.baseline) / (weigh(node) + 4);
     return { hue: change > 0 ? 4 : 212, strength: Math.abs(change) };
   }

@@ -9,11 +9,13 @@ export interface FoldedStack {
    */
   path: string;
   samples: number;
-  /** Zero unless the profile is differential. */
+  /**
+   * The stack's samples in the profile that this profile is compared with. Zero unless the profile is differential.
+   */
   baseline: number;
 }
 
-/** How many frames come before the first function. */
+/** How many frames of a path come before the first function: the container and the process. */
 export const ROOT_FRAMES = 2;
 
 export function formatFolded(stacks: FoldedStack[], isDiff: boolean): string {
@@ -37,13 +39,17 @@ export function parseFolded(text: string, isDiff: boolean): FoldedStack[] {
     });
 }
 
+/** Splits a frame into the function's name and the kind of code that the frame's suffix marks. */
 export function splitMark(frame: string): { name: string; kind: "kernel" | "jit" | "native" } {
   if (frame.endsWith(KERNEL_MARK)) return { name: frame.slice(0, -KERNEL_MARK.length), kind: "kernel" };
   if (frame.endsWith(JIT_MARK)) return { name: frame.slice(0, -JIT_MARK.length), kind: "jit" };
   return { name: frame, kind: "native" };
 }
 
-/** Every function, by its own samples; in a differential profile, by the change in them. */
+/**
+ * Lists every function, ordered by the samples in which it was itself running. A differential profile orders by the
+ * change in those samples.
+ */
 export function rankFunctions(stacks: FoldedStack[], isDiff: boolean): FunctionRow[] {
   const rows = new Map<string, Required<FunctionRow> & { countedFor?: FoldedStack }>();
   for (const stack of stacks) {
@@ -82,13 +88,13 @@ export function formatChange(now: number, before: number): string {
 }
 
 export function describeProfile(profile: ProfileSummary & { baseline?: ProfileSummary }): string {
-  const describe = ({ samples, lost, frequency, from, to }: ProfileSummary): string =>
+  const describe = ({ samples, lost, frequency, mode, from, to }: ProfileSummary): string =>
     `${formatCount(samples, "sample")}${lost > 0 ? ` (${lost.toLocaleString("en")} lost)` : ""}, ` +
-    `${formatTime(samples / frequency)} of CPU in ${formatTime(to.vtime - from.vtime)}`;
+    `${formatTime(samples / frequency)} of ${mode === "wall" ? "threads' time" : "CPU"} in ${formatTime(to.vtime - from.vtime)}`;
   return describe(profile) + (profile.baseline ? `, against ${describe(profile.baseline)}` : "");
 }
 
-/** The headings and cells of the table of functions, but for their names. */
+/** Gives the headings and cells of the table of functions, without the column of names. */
 export function tabulate(rows: FunctionRow[], samples: number): { headings: string[]; cells: string[][] } {
   const count = (value: number): string => value.toLocaleString("en");
   return {

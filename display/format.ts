@@ -15,7 +15,10 @@ export function formatBytes(bytes: number): string {
   return `${amount.toFixed(power > 0 && amount < 10 ? 1 : 0)} ${units[power]}`;
 }
 
-/** For names and scripts, where even a newline must show rather than act. */
+/**
+ * Makes text safe to show on one line, as names and scripts are. Newlines and other control characters become
+ * visible.
+ */
 export function formatLine(text: string): string {
   return showControls(text).replaceAll("\n", "\u21b5");
 }
@@ -26,11 +29,4 @@ export function formatContainer(container: string | null): string {
 
 export function formatExit(exitCode: number | undefined): string {
   return exitCode === undefined ? "running" : `exit ${exitCode}`;
-}
-
-/** One of eight theme colours. Names that differ in a last digit, as replicas do, never share one. */
-export function findColor(name: string): string {
-  let sum = 0;
-  for (const character of name) sum += character.charCodeAt(0);
-  return `var(--series-${sum % 8})`;
 }

@@ -11,8 +11,14 @@ function createRenderer(disabled: string[]): (text: string) => string {
   return (text) => markdown.render(text);
 }
 
-/** HTML in the text stays text. An image would be fetched unasked, so it becomes a link. */
+/**
+ * Renders Markdown as HTML. HTML in the text stays text. An image becomes a link, because the browser would fetch
+ * it unasked.
+ */
 export const renderMarkdown: (text: string) => string = createRenderer(["image"]);
 
-/** For text that running code produced: a link could carry what the code has read out of the machine. */
+/**
+ * Renders Markdown that a cell's code produced. Links stay text, because a link could carry data that the code has
+ * read to another site.
+ */
 export const renderWithoutLinks: (text: string) => string = createRenderer(["image", "link", "autolink"]);

@@ -1,7 +1,9 @@
 import * as Plot from "@observablehq/plot";
-import type { Output, PlotPoint } from "../protocol/output.ts";
+import type { PlotPoint } from "../protocol/output.ts";
+import { findColor } from "./colors.ts";
+import type { OutputOf } from "./outputs/view.ts";
 
-export type PlotOutput = Extract<Output, { kind: "plot" }>;
+type PlotOutput = OutputOf<"plot">;
 
 const COLORS = Array.from({ length: 8 }, (_, index) => `var(--series-${index})`);
 
@@ -9,18 +11,21 @@ const COLORS = Array.from({ length: 8 }, (_, index) => `var(--series-${index})`)
 const MAX_DOTS_ON_A_LINE = 80;
 
 function createMarks({ mark, points }: PlotOutput, color: string, tip: boolean): Plot.Markish[] {
-  const place = { x: "x", y: "y" };
+  const channels = { x: "x", y: "y" };
   if (mark === "bar")
-    return [Plot.barY(points, { ...place, fill: color, tip }), Plot.ruleY([0], { strokeOpacity: 0.4 })];
-  if (mark === "dot") return [Plot.dot(points, { ...place, fill: color, r: 3, tip })];
+    return [Plot.barY(points, { ...channels, fill: color, tip }), Plot.ruleY([0], { strokeOpacity: 0.4 })];
+  if (mark === "dot") return [Plot.dot(points, { ...channels, fill: color, r: 3, tip })];
   const dots: PlotPoint[] = points.length <= MAX_DOTS_ON_A_LINE ? points : [];
   return [
-    Plot.line(points, { ...place, stroke: color, strokeWidth: 1.75, tip }),
-    Plot.dot(dots, { ...place, fill: color, r: 2.5 }),
+    Plot.line(points, { ...channels, stroke: color, strokeWidth: 1.75, tip }),
+    Plot.dot(dots, { ...channels, fill: color, r: 2.5 }),
   ];
 }
 
-/** What lies behind the points: the marked stretches, and the confidence intervals. */
+/**
+ * Gives the marks that are drawn behind the points: the highlighted stretches of time, and the confidence
+ * intervals.
+ */
 function createBackdrop({ points, stretches = [] }: PlotOutput): Plot.Markish[] {
   if (!points.some((point) => point.low !== undefined)) return [];
   const spans = stretches.map(({ from, to }) => ({ from: from.vtime, to: to.vtime }));
@@ -33,13 +38,19 @@ function createBackdrop({ points, stretches = [] }: PlotOutput): Plot.Markish[] 
   ];
 }
 
-/** Without a `document`, the plot is for the page and follows the pointer. */
+/**
+ * Draws a plot. An export passes its own `document` and gets a still picture. The page passes none, and gets
+ * tooltips too.
+ */
 export function drawPlot(
   output: PlotOutput,
   width: number,
   document?: Plot.PlotOptions["document"],
 ): ReturnType<typeof Plot.plot> {
-  const hasSeries = output.points.some((point) => point.series !== undefined);
+  const domain = [...new Set(output.points.flatMap((point) => point.series ?? []))].sort();
+  // A series that is named after a container has that container's colour.
+  const range = domain.map((name, index) => findColor(name, COLORS[index % COLORS.length]));
+  const hasSeries = domain.length > 0;
   const isOrdinal = output.mark === "bar" || typeof output.points[0]?.x === "string";
   return Plot.plot({
     ...(document && { document }),
@@ -57,7 +68,7 @@ export function drawPlot(
       }),
     },
     y: { label: output.y_label ?? null, grid: true, nice: true, ticks: 5 },
-    ...(hasSeries && { color: { type: "categorical", range: COLORS, legend: true } }),
+    ...(hasSeries && { color: { type: "categorical", domain, range, legend: true } }),
     marks: [
       ...createBackdrop(output),
       ...createMarks(output, hasSeries ? "series" : COLORS[0], document === undefined),

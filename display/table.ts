@@ -11,7 +11,7 @@ function isFlatRecord(value: unknown): value is Record<string, unknown> {
   return Object.values(value).every((field) => typeof field !== "object" || field === null);
 }
 
-/** A short list of flat records reads best as a table. */
+/** Gives a table for a short array of flat records, and undefined for any other value. */
 export function toTable(value: unknown): Table | undefined {
   if (!Array.isArray(value) || value.length > MAX_ROWS || !value.every(isFlatRecord)) return undefined;
   const columns = [...new Set(value.flatMap(Object.keys))];
@@ -22,7 +22,7 @@ export function toTable(value: unknown): Table | undefined {
   return { columns, rows };
 }
 
-/** A hash is known by its start, as Docker shows it. */
+/** Shortens a SHA-256 to its first 12 digits, as Docker does. Any other text is returned unchanged. */
 export function shortenHash(text: string): string {
   return /^(?:sha256:)?([0-9a-f]{12})[0-9a-f]{52}$/.exec(text)?.[1].concat("…") ?? text;
 }

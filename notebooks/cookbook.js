@@ -1,94 +1,96 @@
 /**
  * # Cookbook
  *
- * Short recipes for the Redis example. Each needs only the first cell.
+ * Short recipes that work on any system. Each needs only the first cell, which picks
+ * the last container that is running. Change `container` to try another.
  */
 
 [environment, moment] = prepare_multiverse_debugging()
 logs = environment.containers.events
 branch = moment.branch()
 branch.wait(Time.seconds(2))
-redis = (when, ...command) => bash`redis-cli ${command}`
-  .run({container: "redis", branch: when.branch()}).text().trim()
+container = environment.containers.list({moment: branch})
+  .findLast(({state}) => state === "running").name
 
 /** ## Search the logs */
 
-print(logs.matches({container: "worker-1"}).contains({output_text: "wrote"})
+print(logs.matches({container}).filter(line => /\d/.test(line.output_text))
   .up_to(branch.end))
 
-/** ## Plot a number from the logs */
+/** ## Plot a number from events */
 
-print(plot(logs.contains({output_text: "wrote balance"}).up_to(branch.end), {
-  y: line => line.output_text.split(" ").at(-1),
-  series: line => line.source.container,
-  y_label: "balance",
+print(plot(environment.background_monitor.events.up_to(branch.end), {
+  y: sample => sample.memory_bytes / 2 ** 20,
+  series: "container",
+  y_label: "memory (MiB)",
 }))
 
 /**
  * ## Watch something that nobody logged
  *
- * Each look happens on a branch of its own, and disturbs no other.
+ * Each command runs on a branch of its own, so it disturbs no other.
  */
 
-print([1.5, 1, 0.5, 0].map(ago => ({
-  ago,
-  deposits_taken: Number(redis(branch.end.rewind(ago), "get", "last_deposit")),
-})))
+const countSockets = when => Number(bash`cat /proc/net/tcp* | grep -c :`
+  .run({container, branch: when.branch()}).text())
+print([1, 0.5, 0].map(ago => ({ago, sockets: countSockets(branch.end.rewind(ago))})))
 
 /** ## Find when something became true */
 
-const taken = when => Number(redis(when, "get", "last_deposit"))
-const total = taken(branch.end)
-print(bisect({from: moment, to: branch, test: when => taken(when) >= total}))
+const delayed = branch.branch()
+bash`sleep 0.3; touch /dev/shm/flag`.run_in_background({container, branch: delayed})
+delayed.wait(Time.seconds(1))
+const hasFlag = when => bash`test -e /dev/shm/flag`
+  .run({container, branch: when.branch()}).exit_code === 0
+print(bisect({from: branch, to: delayed, test: hasFlag}))
 
 /** ## Follow a command while the system runs */
 
 const watched = branch.branch()
-print(bash`redis-cli monitor | grep --line-buffered INCRBY`
-  .run_in_background({container: "redis", branch: watched}))
+print(bash`while sleep 0.5; do cat /proc/loadavg; done`
+  .run_in_background({container, branch: watched}))
 watched.wait(Time.seconds(2))
 
 /**
  * ## Try other futures
  *
- * Waiting from a moment always gives the same history. Other input bytes give other
- * ones.
+ * Waiting from a moment always gives the same history. Send different input bytes
+ * to get a different history.
  */
 
 print([1, 2, 3].map(byte => {
   const future = branch.branch()
   future.send_input({input_bytes: [byte]})
-  future.wait(Time.seconds(2))
-  return {byte, last_line: logs.up_to(future).at(-1).output_text}
+  const random = bash`echo $SRANDOM`.run({container, branch: future}).text().trim()
+  return {byte, random}
 }))
 
-/** ## See what happens when a server goes down */
+/** ## See what happens when a container goes down */
 
 const outage = branch.branch()
-bash`redis-cli -h redis shutdown nosave`
-  .run_in_background({container: "worker-1", branch: outage})
+environment.fault_injector.kill({branch: outage, container})
 outage.wait(Time.seconds(1))
 print(environment.containers.list({moment: outage.end})
   .map(({name, state, exit_code}) => ({name, state, exit_code})))
 
-/** ## Break the network, a container and the clock */
+/** ## Break the network, the CPU and the clock */
 
 const faults = environment.fault_injector
 const stormy = branch.branch()
-faults.partition({branch: stormy, groups: [["worker-1"]], duration: Time.seconds(1)})
-faults.clog({branch: stormy, containers: ["redis"], latency: Time.milliseconds(20)})
-faults.throttle({branch: stormy, container: "redis", share: 0.05})
-faults.kill({branch: stormy, container: "worker-2"})
+if (environment.containers.list({moment}).length > 1)
+  faults.partition({branch: stormy, groups: [[container]], duration: Time.seconds(0.5)})
+faults.clog({branch: stormy, containers: [container], latency: Time.milliseconds(20)})
+faults.throttle({branch: stormy, container, share: 0.05})
 faults.skip_clock({branch: stormy, offset: Time.hours(1)})
-stormy.wait(Time.seconds(2))
+stormy.wait(Time.seconds(1))
 faults.heal({branch: stormy})
 print(faults.events.up_to(stormy))
 
-/** ## See which files changed */
+/** ## Put a file in place, and see which files changed */
 
-const saved = branch.branch()
-bash`redis-cli save`.run({container: "redis", branch: saved})
-print(diff_files({from: branch, to: saved, container: "redis"}))
+const edited = branch.branch()
+put_file({branch: edited, container, path: "/note", content: "hello"})
+print(diff_files({from: moment, to: edited, container}))
 
 /** ## Look from outside the containers */
 

@@ -1,8 +1,8 @@
 /**
  * # Assertions, faults, test commands and causality
  *
- * `multiverse explore` searches for a broken property by itself. This notebook takes
- * the same parts in hand, one at a time.
+ * `multiverse explore` searches for a broken property by itself. This notebook uses
+ * the same parts by hand, one at a time.
  *
  * ## State a property
  *
@@ -25,7 +25,7 @@ print(checks.up_to(branch))
 /**
  * ## Break it with a fault
  *
- * Go back, and cut the worker off just before it looks. The timeline marks the fault, and
+ * Go back, and cut the worker off just before it checks. The timeline marks the fault, and
  * the failure.
  */
 
@@ -38,7 +38,7 @@ print(environment.fault_injector.events.union(checks).up_to(failure))
 /**
  * ## See what the Test Composer ran
  *
- * All the while, it has been running the commands in `examples/redis/test`.
+ * All the while, the Test Composer has been running the commands in `examples/redis/test`.
  */
 
 print(environment.events.matches({source: "antithesis_test_composer"}).up_to(failure))

@@ -94,6 +94,9 @@ print({
   faults: environment.fault_injector.events.up_to(branch).length,
   monitor: environment.background_monitor.events.up_to(branch).length,
   journal: environment.journal.events.up_to(branch).length,
+  first_printed: environment.session.output.up_to(branch)[0].output_text,
+  exits: environment.session.events.filter(event => "exit_code" in event)
+    .up_to(branch).map(event => event.exit_code),
 })
 
 print(environment.containers.meta_events.up_to(branch))

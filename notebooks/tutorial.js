@@ -12,19 +12,24 @@ print(environment.containers.list({moment}).map(({name, state}) => ({name, state
 /**
  * ## Catch the symptom
  *
- * A *moment* is the system at one instant, and a *branch* moves on from one. Let it
- * run until a worker complains.
+ * A *moment* is the system at one instant, and a *branch* moves on from a moment. Let
+ * the system run until a worker complains.
  */
 
 logs = environment.containers.events
 failures = logs.contains({output_text: "AUDIT FAILED"})
 original = moment.branch()
 symptom = original.wait_until({until: failures}).moment
-print(logs.filter(line => line.moment.vtime > symptom.vtime - 2).up_to(symptom))
+lately = logs.up_to(symptom).at(-8).moment.vtime
+print(logs.filter(line => line.moment.vtime >= lately).up_to(symptom))
 
 /**
- * Ask Redis what it holds at that instant. The command gets a branch of its own, so
- * the original stays as it was.
+ * The panel on the right shows these histories. Each row of its timeline is a branch.
+ * Click the timeline, or a line above, to pick a moment. The tabs then show that
+ * moment: the **Log** around it, each thread's **Stacks**, the **Files**, a **Terminal**.
+ *
+ * Cells can ask too. Ask Redis what it holds at the symptom. The command gets a branch
+ * of its own, so the original stays as it was.
  */
 
 print(bash`
@@ -35,23 +40,23 @@ print(bash`
 /**
  * ## Find a suspect
  *
- * Pair each deposit's first line with its last, to see how long it took. One stands
- * out.
+ * Pair each deposit's last line with its first, to see how long it took. Most take a
+ * tenth of a second, but not all.
  */
 
-deposits = logs.contains({output_text: "deposit "}).fold((began, line) => {
-  const worker = line.source.container
-  if (/took/.test(line.output_text)) return [[], {...began, [worker]: line.moment}]
-  const seconds = line.moment.vtime - began[worker].vtime
-  return [[{worker, began: began[worker], seconds}], began]
-}, {}).up_to(symptom)
-print(plot(deposits, {y: "seconds", series: "worker", mark: "dot"}))
+lines = text => logs.contains({output_text: text}).up_to(symptom)
+deposits = lines("wrote balance").map(({output_text, moment, source}) => {
+  const began = lines(output_text.replace(/added.*/, "took"))[0].moment
+  return {worker: source.container, began, seconds: moment.vtime - began.vtime}
+})
+print(plot(deposits, {y: "seconds", series: "worker", mark: "dot",
+  x: ({began}) => began.vtime, x_label: "virtual time (s)"}))
 
 /**
  * ## Rewind
  *
- * Nobody logged who held the lock during that deposit. So go back and look: the past
- * is still there.
+ * Nobody logged who held the lock during the first slow deposit. So go back and look:
+ * the past is still there.
  */
 
 slow = deposits.find(deposit => deposit.seconds > 1)
@@ -59,21 +64,20 @@ ask = (when, ...command) => bash`redis-cli ${command}`
   .run({container: "redis", branch: when.branch()}).text().trim()
 print([0.3, 0.6, 0.9, 1.1].map(after => {
   const then = symptom.rewind_to(slow.began.vtime + after)
-  const holder = ask(then, "get", "lock") || "nobody"
-  return holder === slow.worker
-    ? `${after} s: ${holder} has the lock for ${ask(then, "pttl", "lock")} ms`
-    : `${after} s: ${slow.worker} is still at work, but ${holder} has the lock`
+  return {after, at_work: slow.worker,
+    lock_holder: ask(then, "get", "lock"), ms_left: ask(then, "pttl", "lock")}
 }))
 
 /**
  * The lock lives for one second, and ran out while its holder was still at work. The
- * other worker took it and made deposits, and then the slow one wrote a balance that
- * it had read before them.
+ * other worker took it and read the same balance, so whichever wrote last wiped out
+ * the other's deposit.
  *
  * ## Fork to prove it
  *
  * Go back to the middle of the slow deposit, and extend the lock. In this future the
- * other worker has to wait.
+ * other worker has to wait, and reads the new balance. The **Compare** tab shows where
+ * the two futures part.
  */
 
 midway = symptom.rewind_to(slow.began.vtime + 0.5)
@@ -81,10 +85,6 @@ fixed = midway.branch()
 bash`redis-cli pexpire lock 5000`.run({container: "redis", branch: fixed})
 fixed.wait_until({until: logs.contains({output_text: "took the lock"})})
 print(logs.filter(line => line.moment.vtime >= slow.began.vtime).up_to(fixed))
-print({
-  failures_originally: failures.up_to(original).length,
-  failures_now: failures.up_to(fixed).length,
-})
 
 /**
  * That is the cause. A longer lock only makes it rarer: the fix is to check the lock
@@ -103,8 +103,9 @@ print(extract_file({moment: evidence, container: "redis", path: "/data/dump.rdb"
 /**
  * ## Your turn
  *
- * Here is a shell in the middle of the slow deposit: try `redis-cli monitor`. Then
- * open the cookbook, or call `help(x)` on anything.
+ * Here is a shell in the middle of the slow deposit. Time stands still while you type,
+ * so `redis-cli pttl lock` finds the lock still held. Then open the cookbook, or call
+ * `help(x)` on anything.
  */
 
 print(terminal({moment: midway, container: "redis"}))

@@ -1,6 +1,6 @@
-/** Whether the body of an `antithesis_assert` record, whatever its shape, tells of a property that is now broken. */
+/** Whether the body of an `antithesis_assert` record reports a broken property. The body may be malformed. */
 export function isFailedAssertion(record: unknown): boolean {
-  const { hit, condition, assert_type, display_type } = Object(record);
+  const { hit = true, condition, assert_type, display_type } = Object(record);
   return (
     hit === true && (display_type === "Unreachable" || (assert_type === "always" && condition === false))
   );

@@ -5,12 +5,13 @@ export type ErrorCode =
   | "setup"
   /** A command outlasted its timeout, in virtual time. */
   | "timeout"
-  /** The guest panicked or fell silent, or QEMU died. */
+  /** The guest panicked or stopped responding, or the emulator died. */
   | "machine"
   /** A replay did not repeat recorded history. */
   | "divergence"
   /** The user pressed Stop. */
   | "stopped"
+  /** Any other error, which is likely a bug of ours. */
   | "internal";
 
 /** An error meant for users. Its message names the cause and the remedy. */

@@ -15,7 +15,7 @@ export const EVENT_KINDS = [
   "output",
   /** What a notebook's command wrote, and its exit. */
   "command",
-  /** `containers_meta` */
+  /** A change in a container's state. Its source is named `containers_meta`. */
   "meta",
   /** An SDK record other than an assertion. */
   "sdk",
@@ -23,13 +23,17 @@ export const EVENT_KINDS = [
   "fault",
   /** The Test Composer's commands starting and finishing. */
   "composer",
+  /** A sample of a container's CPU and memory use. */
   "monitor",
+  /** A line of the guest kernel's log. */
   "journal",
+  /** A call, a system call or a write that a view of the past saw. Only a kept list holds these. */
+  "trace",
 ] as const;
 
 export type EventKind = (typeof EVENT_KINDS)[number];
 
-/** The filter of `environment.events` and the log. The monitor, the journal and coverage are too chatty for them. */
+/** What `environment.events` and the log show. Monitor, journal and coverage events would drown out the rest. */
 export const MAIN_EVENTS: { kinds: EventKind[]; coverage: false } = {
   kinds: ["output", "command", "meta", "sdk", "assertion", "fault", "composer"],
   coverage: false,
@@ -47,7 +51,7 @@ export interface EventSource {
 }
 
 export interface HistoryEvent {
-  /** Position among all events of its history. It identifies the event, together with the moment. */
+  /** The event's position among all events of its history. Together with `moment`, it identifies the event. */
   index: number;
   kind: EventKind;
   moment: MomentRef;
@@ -61,11 +65,11 @@ export interface HistoryEvent {
 }
 
 export interface ProcessRef {
-  /** The `input_hash` of the timeline that starting the command began. */
+  /** The `input_hash` of the timeline that begins with this command. */
   id: string;
-  /** The same number inside the container and on the guest's host side. */
+  /** The process id, which is the same inside and outside the container. */
   pid: number;
-  /** Null on the guest's host side. */
+  /** Null for a command that runs in the guest itself, outside every container. */
   container: string | null;
 }
 
@@ -79,7 +83,7 @@ export interface ContainerInfo {
   exit_code?: number;
 }
 
-/** A file taken out of the guest and kept by the server. */
+/** A file that the server keeps. The server may evict it; repeating the operation that gave it brings it back. */
 export interface FileRef {
   /** The SHA-256 of its bytes. */
   id: string;
@@ -100,13 +104,14 @@ export interface FileChange {
   change: "added" | "removed" | "modified";
 }
 
-/** One edge of the tree of histories. */
+/** A timeline, as one edge of the tree of histories. */
 export interface TimelineInfo {
   input_hash: string;
-  /** Where it leaves its parent; null for a root. */
+  /** The moment at which the timeline leaves its parent, or null for the timeline that begins at boot. */
   from: MomentRef | null;
   /** The furthest moment computed so far. */
   tip: MomentRef;
+  /** The input that began the timeline. */
   input:
     | { type: "boot" }
     | { type: "command"; container: string | null; script: string }
@@ -118,8 +123,19 @@ export interface TimelineInfo {
   marks: TimelineMark[];
 }
 
+/** A notable moment, which the page marks on its timeline. */
 export interface TimelineMark {
-  type: "ready" | "exit" | "died" | "oom" | "fault" | "broken";
+  type: "ready" | "failed" | "exit" | "died" | "oom" | "fault" | "broken";
   moment: MomentRef;
   label: string;
+}
+
+/** Why a system never finished setting up. */
+export interface SetUpFailure {
+  moment: MomentRef;
+  /** The container at fault, or null if no single one is. */
+  container: string | null;
+  message: string;
+  /** The last lines that the container wrote. */
+  last_lines: string[];
 }

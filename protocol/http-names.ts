@@ -1,4 +1,4 @@
-/** Marks the notebooks that come with the product. No file in the user's folder has a slash in its name. */
+/** The prefix of a bundled notebook's name. It cannot clash with a user's notebook, whose name has no slash. */
 export const TUTORIALS = "tutorials/";
 
 export function isTutorial(name: string): boolean {

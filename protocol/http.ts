@@ -1,14 +1,15 @@
 import { z } from "zod";
-import type { Failure } from "./errors.ts";
+import type { ErrorCode, Failure } from "./errors.ts";
 import type { MomentRef } from "./history.ts";
 import type { CellError, Output } from "./output.ts";
 
-/** What a run left of one cell. */
+/** The outputs and the error that running one cell gave. */
 export interface CellResult {
   outputs: Output[];
   error?: CellError;
 }
 
+/** A global of the notebook that holds a moment or a branch. */
 export interface NamedMoment {
   name: string;
   type: "branch" | "moment";
@@ -18,16 +19,17 @@ export interface NamedMoment {
 /** What the page needs to show a notebook's outputs again without running it. */
 export interface SavedRun {
   format: 1;
-  /** The id of the moment that `prepare` gave. With another one, the outputs describe another system. */
+  /** The id of the moment that `prepare` gave. If `prepare` now gives another id, the outputs are of another system. */
   root: string;
-  /** An error's line counts from the start of its cell. */
+  /** Each cell's text and result. Here an error's line counts from the start of its cell. */
   cells: (CellResult & { text: string })[];
   names: NamedMoment[];
+  /** The furthest moment that the notebook ran to on each timeline. */
   reached: MomentRef[];
 }
 
 export interface NotebookFile {
-  /** A file name in the user's folder, or `tutorials/NAME` for one of ours. */
+  /** A file name in the user's folder, or `tutorials/NAME` for a bundled notebook. */
   name: string;
   source: string;
   /** A hash of the file, or null when there is no such file yet. */
@@ -38,19 +40,26 @@ const name = z.string();
 const source = z.string();
 const cellResult = z.object({
   outputs: z.array(z.custom<Output>((value) => typeof (value as Output | null)?.kind === "string")),
-  error: z.object({ message: z.string(), line: z.number(), column: z.number().optional() }).optional(),
+  error: z
+    .object({
+      message: z.string(),
+      line: z.number(),
+      column: z.number().optional(),
+      code: z.custom<ErrorCode>().optional(),
+    })
+    .optional(),
 });
 
-/** What the page can post to `/api/NAME`. The engine's operations travel over a socket instead. */
+/** What the page can post to `/api/NAME`. The operations of operations.ts travel over a socket instead. */
 export const requests = {
   describe: z.strictObject({}),
   list_notebooks: z.strictObject({}),
-  /** Also makes it the last one used. */
+  /** Reads a notebook and its saved outputs, and records it as the notebook used last. */
   open_notebook: z.strictObject({ name }),
   read_notebook: z.strictObject({ name }),
   /** Writes only if the file still has the version `base`. */
   save_notebook: z.strictObject({ name, source, base: z.string().nullable() }),
-  /** Numbers the name if it is taken. */
+  /** If the name is taken, a number is added to it. */
   create_notebook: z.strictObject({ name, source }),
   rename_notebook: z.strictObject({ from: name, to: name }),
   save_run: z.strictObject({
@@ -81,3 +90,6 @@ export interface Replies {
 export type RequestName = keyof typeof requests;
 export type RequestBody<Name extends RequestName> = z.infer<(typeof requests)[Name]>;
 export type Reply<Result> = { result: Result } | { failure: Failure };
+export type RequestHandlers = {
+  [Name in RequestName]: (body: RequestBody<Name>) => Replies[Name] | Promise<Replies[Name]>;
+};

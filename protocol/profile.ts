@@ -1,10 +1,14 @@
 import type { FileRef, MomentRef } from "./history.ts";
 
-/** Samples in a virtual second. It is prime, so that it keeps in step with no periodic work. */
+/** In samples per virtual second. The number is prime, so that sampling does not fall into step with periodic work. */
 export const DEFAULT_FREQUENCY = 997;
 export const MAX_FREQUENCY = 10_000;
 
-// What ends the name of a frame of the kernel's, or of generated code, in folded stacks.
+/** "cpu" counts the thread that is on the CPU, and "wall" every thread, whether it runs or waits. */
+export const PROFILE_MODES = ["cpu", "wall"] as const;
+export type ProfileMode = (typeof PROFILE_MODES)[number];
+
+// In folded stacks, these suffixes mark the frames of the kernel and of just-in-time compiled code.
 export const KERNEL_MARK = "_[k]";
 export const JIT_MARK = "_[j]";
 
@@ -17,6 +21,8 @@ export interface ProfileSummary {
   /** Records that the kernel dropped because they came faster than they were read. */
   lost: number;
   frequency: number;
+  /** By default "cpu". */
+  mode?: ProfileMode;
   from: MomentRef;
   to: MomentRef;
 }
@@ -29,7 +35,7 @@ export interface FunctionCounts {
 }
 
 export interface FunctionRow extends FunctionCounts {
-  /** With its mark, if it has one. */
+  /** The function's name, with `KERNEL_MARK` or `JIT_MARK` if either applies. */
   name: string;
   baseline?: FunctionCounts;
 }
@@ -37,7 +43,7 @@ export interface FunctionRow extends FunctionCounts {
 export interface Profile extends ProfileSummary {
   /** What a differential profile is compared with. */
   baseline?: ProfileSummary;
-  /** The functions with the most samples of their own, or with the greatest change in them. */
+  /** The functions with the most samples of their own, or in a differential profile with the greatest change. */
   top: FunctionRow[];
   /** In a differential profile, each line of `folded` has the baseline's count before its own. */
   files: { folded: FileRef; pprof: FileRef; svg: FileRef };

@@ -17,13 +17,26 @@ install() {
   CFLAGS=${CFLAGS:--O1} JOBS=max npm ci --include=dev --no-audit --no-fund --loglevel=error >&2
 }
 
-# SQLite is compiled here when no build of it can be downloaded.
+may_install() {
+  [ "${MULTIVERSE_INSTALL_PACKAGES:-}" = 1 ] && return
+  [ -t 0 ] && [ -t 2 ] || return 1
+  printf 'SQLite must be compiled. Install g++, make and python3 on this machine with apt-get? [y/N] ' >&2
+  read -r answer || return 1
+  case $answer in y | Y | yes) ;; *) return 1 ;; esac
+}
+
+# npm compiles SQLite when it cannot download a build. The host changes only with the user's consent.
 install_compiler() {
   command -v g++ >/dev/null && command -v make >/dev/null && command -v python3 >/dev/null &&
     fail "npm could not install the packages; its reason is above."
-  sudo=$([ "$(id -u)" = 0 ] || echo "sudo -n")
-  { $sudo apt-get update -qq && $sudo apt-get install -qq -y g++ make python3; } >&2 ||
-    fail "One package needs a compiler. Install it with: sudo apt-get install g++ make python3"
+  remedy="SQLite needs a compiler. Install it with: sudo apt-get install g++ make python3"
+  may_install || fail "$remedy
+Or set MULTIVERSE_INSTALL_PACKAGES=1 to have that done for you."
+  sudo=sudo
+  # Without a terminal, nobody could type a password.
+  [ -t 0 ] || sudo="sudo -n"
+  [ "$(id -u)" != 0 ] || sudo=
+  { $sudo apt-get update -qq && $sudo apt-get install -qq -y g++ make python3; } >&2 || fail "$remedy"
 }
 
 [ "$(printf 'v20.19\n%s\n' "$version" | sort -V | head -n 1)" = v20.19 ] ||

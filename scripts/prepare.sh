@@ -1,6 +1,7 @@
 #!/bin/sh
-# npm runs this after installing into a checkout, which needs only the SDK built. It also runs this, and not
-# prepack, on its clone of a git URL. The project that it works for is then another folder.
+# npm runs this script in two cases. After an install in a checkout, only the SDK needs building. When a project
+# installs us from a git URL, npm runs it in a clone and skips prepack, so it must build the whole package.
+# In that case npm_config_local_prefix is the other project's folder.
 set -eu
 if [ ! -e node_modules/.bin/tsc ]; then
   # npm hands --global on to the install that it runs in its clone, which then gets no dev dependencies.

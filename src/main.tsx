@@ -6,19 +6,20 @@ import "./widgets/widgets.css";
 import { computed } from "@preact/signals";
 import { render } from "preact";
 import { toFailure } from "../protocol/errors.ts";
-import { readAddress } from "./address.ts";
-import { connect, connection } from "./connection/engine.ts";
+import { App } from "./app/app.tsx";
+import { findBase, readAddress, writeAddress } from "./connection/address.ts";
+import { connect, connection } from "./connection/operations.ts";
 import { ask } from "./connection/requests.ts";
-import { followLink } from "./inspector/selection.ts";
-import { openNotebook, watchFile } from "./notebook/file.ts";
-import { queued, resumeRun } from "./notebook/run.ts";
-import { App } from "./shell/app.tsx";
-import { toastFailure } from "./shell/toasts.tsx";
-import { bootFailure, description, prepareSystem } from "./system.ts";
+import { warmWorker } from "./connection/worker/runner.ts";
+import { openNotebook, watchFile } from "./state/notebook/file.ts";
+import { queued, resumeRun, runAll } from "./state/notebook/run.ts";
+import { watchSystem } from "./state/reload.ts";
+import { followLink } from "./state/selection.ts";
+import { bootFailure, description, prepareSystem } from "./state/system.ts";
+import { toastFailure } from "./state/toasts.ts";
 import { Empty } from "./widgets/states.tsx";
-import { warmWorker } from "./worker/runner.ts";
 
-/** Opens the first of these that can be opened. */
+/** Opens the first of the named notebooks that can be opened. */
 async function openFirst([name, ...others]: string[]): Promise<void> {
   try {
     await openNotebook(name);
@@ -32,16 +33,16 @@ async function openFirst([name, ...others]: string[]): Promise<void> {
 async function start(): Promise<void> {
   if (!crossOriginIsolated)
     throw new Error(
-      "Cells need shared memory. Open the page at 127.0.0.1 or localhost, in a tab of its own.",
+      "Cells need shared memory. Open the page at 127.0.0.1, at localhost or over HTTPS, in a tab of its own.",
     );
   connect();
   warmWorker();
   connection.subscribe((state) => state === "open" && prepareSystem());
-  // A new run boots the system again, and the panel joins it.
+  // After a failed boot, a new run boots the system again. The panel waits for that boot too.
   computed(() => queued.value !== undefined).subscribe(
     (isRunning) => isRunning && bootFailure.peek() && prepareSystem(),
   );
-  // Monaco and xterm measure their font once.
+  // Monaco and xterm measure their font only once, so the font must load before the first render.
   const font = document.fonts.load('13px "JetBrains Mono Variable"');
   const [described, listed] = await Promise.all([ask("describe", {}), ask("list_notebooks", {})]);
   description.value = described;
@@ -49,7 +50,11 @@ async function start(): Promise<void> {
     ...new Set([readAddress("notebook") ?? described.notebook, described.notebook, ...listed.slice(-1)]),
   ]);
   watchFile();
-  resumeRun();
+  watchSystem();
+  // The service's Debug asks for a run of the notebook that it has just written.
+  if (findBase() && readAddress("run")) runAll();
+  else resumeRun();
+  writeAddress("run", undefined);
   followLink().catch(toastFailure);
   await font;
   render(<App />, document.body);

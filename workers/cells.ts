@@ -1,5 +1,5 @@
-import type { Cell, CellError } from "../protocol/output.ts";
-import { hasBlankLine, parseSyntax, type Syntax } from "./syntax.ts";
+import { type Cell, type CellError, DISABLED_MARK } from "../protocol/output.ts";
+import { findProblem, hasBlankLine, parseSyntax, type Syntax } from "./syntax.ts";
 
 interface Span {
   start: number;
@@ -7,8 +7,8 @@ interface Span {
 }
 
 /**
- * Splits a notebook at the blank lines between top-level statements. With a syntax error it still
- * gives its best split, so that half-typed code keeps its cells. A cell's text is made of whole lines.
+ * Splits a notebook at the blank lines between top-level statements. A notebook with a syntax error is
+ * split by guesswork, so that half-typed code keeps its cells. A cell's text is made of whole lines.
  */
 export function parseCells(source: string): { cells: Cell[]; error?: CellError } {
   const text = source.replace(/^\uFEFF/, "").replace(/\r\n?/g, "\n");
@@ -16,14 +16,17 @@ export function parseCells(source: string): { cells: Cell[]; error?: CellError }
   if ("program" in syntax) return { cells: toCells(text, findSpans(text, syntax)) };
 
   const cells = toCells(text, guessSpans(text));
-  // An open bracket or backtick upsets the parser only in some later cell, so ask each cell by itself.
-  for (const cell of cells) {
-    const alone = cell.type === "code" ? parseSyntax(cell.text) : undefined;
-    if (alone && "message" in alone) {
-      return { cells, error: locate(alone.message, cell.text.slice(0, alone.offset), cell.first_line) };
-    }
-  }
-  return { cells, error: locate(syntax.message, text.slice(0, syntax.offset), 1) };
+  // The parser notices an unclosed bracket or backtick only in some later cell, so parse each cell by itself.
+  const broken = cells.filter((cell) => cell.type === "code" && findProblem(cell.text));
+  if (broken.length === 0) return { cells, error: locate(syntax.message, text.slice(0, syntax.offset), 1) };
+  const first = broken.find((cell) => !cell.isDisabled);
+  return first ? { cells, error: findSyntaxError(first) } : { cells };
+}
+
+/** Gives the syntax error of a cell of code, if the cell has one when it is parsed by itself. */
+export function findSyntaxError({ text, first_line }: Cell): CellError | undefined {
+  const problem = findProblem(text);
+  return problem && locate(problem.message, text.slice(0, problem.offset), first_line);
 }
 
 function locate(message: string, before: string, firstLine: number): CellError {
@@ -44,7 +47,7 @@ function findSpans(text: string, { program, comments }: Syntax): Span[] {
   return spans;
 }
 
-/** Joins paragraphs until they parse. Those that never do are joined by their indentation. */
+/** Joins paragraphs until they parse as one cell. Paragraphs that never parse are grouped by their indentation. */
 function guessSpans(text: string): Span[] {
   const paragraphs = [...text.matchAll(/(?<=^|\n)[^\S\n]*\S[^\n]*(?:\n[^\S\n]*\S[^\n]*)*/g)].map((match) => ({
     start: match.index,
@@ -61,9 +64,9 @@ function guessSpans(text: string): Span[] {
 
 function findParsingEnd(text: string, paragraphs: Span[], first: number): number | undefined {
   for (let last = first; last < paragraphs.length; last++) {
-    const syntax = parseSyntax(text.slice(paragraphs[first].start, paragraphs[last].end));
-    if ("program" in syntax) return last;
-    if (!syntax.unfinished) break;
+    const problem = findProblem(text.slice(paragraphs[first].start, paragraphs[last].end));
+    if (!problem) return last;
+    if (!problem.unfinished) break;
   }
   return undefined;
 }
@@ -83,18 +86,19 @@ function toCells(text: string, spans: Span[]): Cell[] {
     const code = text.slice(start, end);
     const lines = { first_line: line, last_line: line + countNewlines(code) };
     const markdown = readMarkdown(code.trim());
+    const isDisabled = code.split("\n", 1)[0].trim() === DISABLED_MARK;
     return markdown === undefined
-      ? { type: "code", ...lines, text: code }
+      ? { type: "code", ...lines, text: code, ...(isDisabled && { isDisabled }) }
       : { type: "markdown", ...lines, text: markdown };
   });
 }
 
-/** The text of one documentation comment, or undefined for anything else. */
+/** Gives the text of `code` if all of it is one documentation comment, and otherwise undefined. */
 export function readMarkdown(code: string): string | undefined {
   if (!/^\/\*\*[^/]/.test(code) || code.indexOf("*/") !== code.length - 2) return undefined;
   const [first, ...rest] = code.slice(3, -2).trimEnd().split("\n");
   const written = rest.filter((line) => line.trim());
-  // Stars at the very margin are a Markdown list, unless one stands alone on its line.
+  // Leading stars are the comment's border if any star is indented or alone on its line. Otherwise they are a list.
   const starred =
     written.every((line) => /^\s*\*(\s|$)/.test(line)) && written.some((line) => /^\s|^\*\s*$/.test(line));
   const indent = Math.min(...written.map((line) => line.search(/\S/)));

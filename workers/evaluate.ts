@@ -1,93 +1,118 @@
-import type { Report } from "../protocol/output.ts";
+import type { NamedMoment } from "../protocol/http.ts";
+import type { CellError, Report } from "../protocol/output.ts";
 import { createGlobals } from "./api/globals.ts";
 import { Branch, Moment, toRef } from "./api/moment.ts";
-import { parseCells } from "./cells.ts";
+import type { Backend } from "./backend.ts";
+import { findSyntaxError, parseCells } from "./cells.ts";
 import { type CompiledCell, compileCell } from "./compile.ts";
-import { type Declaration, parseDeclarations } from "./declarations.ts";
-import { type Engine, rememberResults } from "./engine.ts";
 import { describeFailure } from "./failure.ts";
 import { createPrinter } from "./printer.ts";
+import { listRemarks } from "./remarks.ts";
+import { rememberResults } from "./remember.ts";
 import { createScope, type Scope } from "./scope.ts";
-import { watchEngine } from "./watch.ts";
+import { watchBackend } from "./watch.ts";
 
 export interface EvaluateOptions {
   /** The index of the last cell to run. By default all run. */
   through_cell?: number;
+  /** The indexes of cells to leave out, because the user stopped them. By default there are none. */
+  stopped_cells?: number[];
+  /** Whether to show each cell's last bare expression, and the commands that failed unprinted, as the page does. */
+  isInteractive?: boolean;
   report(report: Report): void;
 }
 
 export interface Evaluator {
   /**
-   * Runs a notebook from the top with fresh globals. Markdown cells get no reports. A syntax error runs
-   * nothing, and is reported as the `finished` of its cell. Otherwise the last report is `names`.
+   * Runs a notebook from the top with fresh globals. Markdown cells, and cells that are left out, get no reports.
+   * A syntax error fails its cell like any other error. The last report is of the type `names`.
    */
   evaluate(source: string, options: EvaluateOptions): void;
+  /** Lists the globals that hold a branch or a moment, as far as the latest evaluation has come. */
+  listNames(): NamedMoment[];
 }
 
-/** Deep enough to reach the cell's own frame from inside a long chain of event-set verbs. */
+/** The length of stack traces: enough to reach the cell's own frame from inside a long chain of event-set methods. */
 const STACK_FRAMES = 100;
 
-/** `declarations` is the text of notebook.d.ts, for `help`. */
-export function createEvaluator(engine: Engine, declarations: string): Evaluator {
-  const remembering = rememberResults(engine);
-  const topics = parseDeclarations(declarations);
-  // An edit leaves most cells as they were.
+export function createEvaluator(backend: Backend): Evaluator {
+  const remembering = rememberResults(backend);
+  // Compiled cells are kept between runs, because an edit leaves most cells as they were.
   let compiled: CompiledCell[] = [];
+  let latestScope: Scope | undefined;
   Object.assign(Error, { stackTraceLimit: STACK_FRAMES });
   return {
     evaluate(source, options) {
-      const { cells, error } = parseCells(source);
-      if (error) {
-        const cell = cells.findLastIndex(({ first_line }) => first_line <= error.line);
-        options.report({ type: "finished", cell: Math.max(cell, 0), error });
-      } else {
-        compiled = cells.map((cell, index) => {
-          const known = compiled[index];
-          const same = known?.cell.text === cell.text && known.cell.first_line === cell.first_line;
-          return same && known.cell.type === cell.type ? known : compileCell(cell, index);
-        });
-        runCells(compiled, remembering, topics, options);
-      }
+      compiled = parseCells(source).cells.map((cell, index) => {
+        const known = compiled[index];
+        const same = known?.cell.text === cell.text && known.cell.first_line === cell.first_line;
+        return same && known.cell.type === cell.type ? known : compileCell(cell, index);
+      });
+      runCells(compiled, remembering, options, (scope) => {
+        latestScope = scope;
+      });
     },
+    listNames: () => (latestScope ? listNames(latestScope) : []),
   };
 }
 
 function runCells(
   cells: CompiledCell[],
-  engine: Engine,
-  topics: Declaration[],
+  backend: Backend,
   options: EvaluateOptions,
+  onScope: (scope: Scope) => void,
 ): void {
-  const { report, through_cell = cells.length } = options;
-  const watched = watchEngine(engine);
+  const { report, through_cell = cells.length, stopped_cells = [], isInteractive = false } = options;
+  const watched = watchBackend(backend);
   const printer = createPrinter(report, (thrown, cell) => describeFailure(thrown, cells, cell));
-  const scope = createScope(createGlobals(watched, topics, printer.print), cells);
+  const scope = createScope(createGlobals(watched, printer.print), cells);
+  onScope(scope);
 
-  for (const [index, { cell, names, run }] of cells.slice(0, through_cell + 1).entries()) {
-    if (cell.type === "markdown") continue;
-    report({ type: "started", cell: index });
-    printer.enter(index);
-    let passed = 0;
+  function runCell({ cell, names, run }: CompiledCell, index: number): CellError | undefined {
+    let statementsDone = 0;
+    function fail(error: CellError): CellError {
+      const unset = [...names.sets.slice(statementsDone).flat(), ...names.shared];
+      scope.invalidate(unset, `failed at line ${error.line}`);
+      return error;
+    }
+    if (!run) return fail(findSyntaxError(cell) as CellError);
     try {
-      const shared = run(scope.proxy, () => {
-        watched.check();
-        passed++;
+      const { shared, value } = run(scope.proxy, () => {
+        watched.throwIfEnded();
+        statementsDone++;
       });
       Object.assign(scope.proxy, shared);
-      report({ type: "finished", cell: index });
+      if (isInteractive && value !== undefined) printer.offer(value);
+      return undefined;
     } catch (thrown) {
-      const error = describeFailure(thrown, cells, index);
-      scope.spoil([...names.sets.slice(passed).flat(), ...names.shared], error.line);
-      report({ type: "finished", cell: index, error });
-      if (watched.ended()) break;
+      return fail(describeFailure(thrown, cells, index));
     }
+  }
+
+  for (const [index, compiled] of cells.slice(0, through_cell + 1).entries()) {
+    const { cell, names } = compiled;
+    if (cell.type === "markdown") continue;
+    if (cell.isDisabled || stopped_cells.includes(index)) {
+      const unset = [...names.sets.flat(), ...names.shared].filter((name) => !scope.values.has(name));
+      scope.invalidate(
+        unset,
+        `at line ${cell.first_line} ${cell.isDisabled ? "is disabled" : "was stopped"}`,
+      );
+      continue;
+    }
+    report({ type: "started", cell: index });
+    printer.enter(index);
+    const error = runCell(compiled, index);
+    for (const remark of listRemarks(watched.takeOddities(), isInteractive)) printer.add(remark);
+    report({ type: "finished", cell: index, ...(error && { error }) });
+    if (error && watched.hasEnded()) break;
     printer.refresh();
   }
   printer.close();
-  report({ type: "names", names: listNames(scope), reached: watched.reached() });
+  report({ type: "names", names: listNames(scope), reached: watched.listReached() });
 }
 
-function listNames(scope: Scope): Extract<Report, { type: "names" }>["names"] {
+function listNames(scope: Scope): NamedMoment[] {
   return [...scope.values].flatMap(([name, value]) => {
     const moment = value instanceof Branch ? value.end : value;
     if (!(moment instanceof Moment)) return [];

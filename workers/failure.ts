@@ -3,23 +3,26 @@ import type { CellError } from "../protocol/output.ts";
 import { inspect } from "./api/inspect.ts";
 import { type CompiledCell, SCRIPT_PREFIX } from "./compile.ts";
 
-/** A frame ends `(script:line:column)` or `at script:line:column` in V8, and `@script:line:column` in Firefox. */
+/**
+ * A stack frame ends with `(script:line:column)` or `at script:line:column` in V8, and `@script:line:column`
+ * in Firefox.
+ */
 const FRAME = new RegExp(`[ (@]${SCRIPT_PREFIX}(\\d+):(\\d+):(\\d+)\\)?$`, "gm");
 
-/** Words what cell number `index` threw, and finds the line that threw it. */
+/** Describes what the cell at `index` threw, and finds the line that threw it. */
 export function describeFailure(thrown: unknown, cells: CompiledCell[], index: number): CellError {
   const stack = thrown instanceof Error ? String(thrown.stack) : "";
   const frames = [...stack.matchAll(FRAME)].flatMap(([, cell, line, column]) =>
-    cells[+cell] ? [{ cell: +cell, place: cells[+cell].locate(+line, +column) }] : [],
+    cells[+cell] ? [{ cell: +cell, position: cells[+cell].locate(+line, +column) }] : [],
   );
-  const place = frames[0]?.place ?? { line: cells[index].cell.first_line };
+  const position = frames[0]?.position ?? { line: cells[index].cell.first_line };
   const caller = frames.find((frame) => frame.cell === index);
-  const via = caller && caller !== frames[0] ? ` (called from line ${caller.place.line})` : "";
+  const via = caller && caller !== frames[0] ? ` (called from line ${caller.position.line})` : "";
   const code = thrown instanceof MultiverseError ? { code: thrown.code } : {};
-  return { message: word(thrown, cells, index) + via, ...place, ...code };
+  return { message: toMessage(thrown, cells, index) + via, ...position, ...code };
 }
 
-function word(thrown: unknown, cells: CompiledCell[], index: number): string {
+function toMessage(thrown: unknown, cells: CompiledCell[], index: number): string {
   if (thrown instanceof MultiverseError) return thrown.message;
   if (!(thrown instanceof Error)) return `The cell threw ${inspect(thrown)}.`;
   const missing = thrown instanceof ReferenceError ? /^(\S+) is not defined$/.exec(thrown.message) : null;

@@ -5,13 +5,13 @@ import { simple } from "acorn-walk";
 export interface Names {
   /** For each top-level statement, the globals that it may set. */
   sets: string[][];
-  /** Every name that stands left of an assignment, whether or not it is global there. */
+  /** Every name that the cell assigns to, whether global or local. */
   assigned: string[];
-  /** Its functions and classes, which later cells can use. */
+  /** The cell's top-level functions and classes, which later cells can use. */
   shared: string[];
-  /** Its top-level `let`, `const` and `var` names, which they cannot. */
+  /** The cell's top-level `let`, `const` and `var` names, which later cells cannot use. */
   own: string[];
-  /** Operands of `typeof`. */
+  /** The names that `typeof` is applied to. Reading these is no error even if they are undefined. */
   probed: string[];
 }
 
@@ -66,4 +66,15 @@ function listTargets(target: Node | null): string[] {
     default:
       return [];
   }
+}
+
+/** Guesses which globals a cell that does not parse would set, from its lines that begin with an assignment. */
+export function guessNames(text: string): Names {
+  const targets = [
+    ...text.matchAll(/^(?:(?:function\*?|class)\s+([\w$]+)|\(?([\w$]+|\[[^=]*?\]|\{[^=]*?\})\s*=(?![=>]))/gm),
+  ];
+  const names = targets.flatMap(
+    ([, declared, assigned]) => (declared ?? assigned).match(/[a-zA-Z_$][\w$]*/g) ?? [],
+  );
+  return { sets: [names], assigned: names, shared: [], own: [], probed: [] };
 }

@@ -1,5 +1,5 @@
-// The notebook's public API. The editor, `help` and docs/reference.md all read this file, the last two with
-// workers/declarations.ts: so every declaration and member has a comment, and members are indented once.
+// The notebook's public API. The editor reads this file, and help-topics.json and docs/reference.md are made from it
+// by `npx vitest run test/language/help.test.ts --update`. Those two leave out whatever has no documentation comment.
 
 /**
  * Starts a notebook. Gives the environment and the first moment: the `--moment`, else the end of set-up.
@@ -11,7 +11,7 @@
 declare function prepare_multiverse_debugging(): [Environment, Moment];
 
 /**
- * Shows values below the cell; nothing else does. A background process, or events `up_to(branch)`, are shown
+ * Shows values below the cell. A background process, or events `up_to(branch)`, are shown
  * as of the notebook's last use of that branch.
  */
 declare function print(...values: unknown[]): void;
@@ -31,6 +31,27 @@ declare function bash(strings: TemplateStringsArray, ...values: BashValue[]): Ba
 
 /** Takes a file out of a container as it was at a moment, or out of an image. Print it to download it. */
 declare function extract_file(options: ExtractOptions): ExtractedFile;
+
+/**
+ * Writes a file into a container, from this point of the branch on. The container need not be running, and a read-only
+ * mount is no obstacle. Your own files never change.
+ *
+ * ```js
+ * put_file({branch, container: "worker-1", path: "/app/worker.sh", from: "app/worker.sh"})
+ * environment.containers.restart({branch, container: "worker-1"})
+ * ```
+ */
+declare function put_file(options: PutOptions): void;
+
+/**
+ * Sends an HTTP request to a container's port, and moves the branch to the end of the answer. It needs nothing in the
+ * image. No status is an error, and redirects are not followed.
+ *
+ * ```js
+ * print(http({branch, container: "web", port: 8080, path: "/health"}).json())
+ * ```
+ */
+declare function http(options: HttpOptions): HttpResponse;
 
 /**
  * Makes a chart to print, from numbers, `[x, y]` pairs, objects or events. Events are placed by virtual time.
@@ -69,12 +90,66 @@ declare function causality(options: {
   grace?: Duration;
 }): Causality;
 
+/**
+ * Leaves faults and test commands out of a history in which `property` broke, for as long as it still breaks.
+ * Gives the moment at which it breaks in the simplest history found, after trying at most `attempts`, by default 200.
+ */
+declare function shrink(options: { moment: Moment | Branch; property: string; attempts?: number }): Moment;
+
+/**
+ * Finds a text, ignoring case, in every history of the moment's multiverse that is kept, those of searches included.
+ * Gives an array of the matching events, each with its moment.
+ */
+declare function search_logs(options: {
+  moment: Moment | Branch;
+  text: string;
+  container?: Container;
+}): NotebookEvent[];
+
 /** Lists the files of a container that differ between two moments, which may lie on different branches. */
 declare function diff_files(options: {
   from: Moment | Branch;
   to: Moment | Branch;
   container: Container;
 }): FileChange[];
+
+/**
+ * Gives the stack of every thread at a moment, or with `event` the one that wrote a line of output. Like the other views
+ * of the past, it watches a replay from outside, and so shows exactly what happened.
+ */
+declare function stacks(options: StacksOptions): ThreadStack[];
+
+/**
+ * Lists each entry into a function of C, C++, Rust or Go, with `pid`, `tid`, `frames`, and as `arguments` the six
+ * registers that carry integers and pointers.
+ *
+ * ```js
+ * print(calls({from: moment.rewind(Time.seconds(1)), to: moment, container: "redis", function: "processCommand"}))
+ * ```
+ */
+declare function calls(options: CallsOptions): TracedEvents;
+
+/**
+ * Lists system calls, with `pid`, `tid`, `syscall`, `arguments`, `result` and `duration`. A failure has a negative
+ * `result` and an `error` such as "ENOENT". The `result` of a call that had not returned by `to` is null.
+ */
+declare function syscalls(options: TraceOptions): TracedEvents;
+
+/** Gives the latest write to a variable or an address, with `tid`, `value` and `frames`; or null if there was none. */
+declare function last_write(options: LastWriteOptions): NotebookEvent | null;
+
+/** Gives the packets of a stretch as a pcap file for Wireshark, in virtual time. Print it to download it. */
+declare function packets(options: {
+  from: Moment | Branch;
+  to: Moment | Branch;
+  container?: Container;
+}): ExtractedFile;
+
+/**
+ * Print this to get gdb on a process as it was at a moment, with `reverse-continue` and `reverse-step`. A process that
+ * has just died is opened where it died.
+ */
+declare function gdb(options: GdbOptions): Gdb;
 
 /**
  * Takes the core of a process, for gdb, and leaves the process running. `pid` is as the container numbers it.
@@ -123,7 +198,7 @@ interface Moment {
   readonly vtime: number;
   /** A new branch that ends here. It costs nothing. */
   branch(): Branch;
-  /** The last step at least this much earlier. */
+  /** The last step at least this much earlier. Past the boot, it warns and gives the first step. */
   rewind(duration: Duration): Moment;
   /** The last step at or before this virtual time. */
   rewind_to(vtime: number): Moment;
@@ -197,6 +272,8 @@ interface Environment {
   readonly containers: Containers;
   /** What the system reported through the Antithesis SDK. */
   readonly sdk: Sdk;
+  /** The events of the notebook's own commands. */
+  readonly session: Session;
   /** Breaks the network, containers and the clock, by hand or at random. */
   readonly fault_injector: FaultInjector;
   /** Its `events` are samples of each container's CPU and memory use. */
@@ -228,8 +305,134 @@ interface Profiler {
   start(options: ProfilerOptions): BackgroundProfiler;
   /** Stops a profiler: by default, the one started last. */
   stop(options: { branch: Branch; background_profiler?: BackgroundProfiler } & Approval): void;
-  /** What a profiler had seen by a moment, stopped or not: by default, the one started last. */
-  report(options: { moment: Moment | Branch; background_profiler?: BackgroundProfiler }): Profile;
+  /**
+   * Profiles any stretch of the past, with no `start`. With `moment` in place of `from` and `to`, it gives what a
+   * started profiler had seen by then: by default, the one started last.
+   *
+   * ```js
+   * print(environment.profiler.report({from: moment.rewind(Time.seconds(2)), to: moment}))
+   * ```
+   */
+  report(
+    options: PastProfileOptions | { moment: Moment | Branch; background_profiler?: BackgroundProfiler },
+  ): Profile;
+}
+
+/** The options of `profiler.report` for a stretch of the past. */
+interface PastProfileOptions {
+  /** Where the stretch begins: a moment in the history of `to`. */
+  from: Moment | Branch;
+  /** Where it ends. */
+  to: Moment | Branch;
+  /** Only this container. */
+  container?: Container;
+  /** Only this process and its descendants. */
+  pid?: number;
+  /** "wall" counts every thread at each sample, whether it runs or waits. By default "cpu". */
+  mode?: "cpu" | "wall";
+  /** Samples in a virtual second, up to 10,000. By default 997. */
+  frequency?: number;
+}
+
+/** The options of `stacks`. Give either `moment` or `event`. */
+interface StacksOptions {
+  /** When to look. */
+  moment?: Moment | Branch;
+  /** Only this container. */
+  container?: Container;
+  /** Only this process: a `proc.pid`, or with `container` a pid as `ps` shows it there. */
+  pid?: number;
+  /** A line of output, whose writer is shown as it was during the write. */
+  event?: NotebookEvent;
+}
+
+/** One thread, from `stacks`. */
+interface ThreadStack {
+  /** Its container's name. */
+  container: string;
+  /** Its process, as `ps` shows it in the container. */
+  pid: number;
+  /** Its own id. A goroutine that is on no thread has null. */
+  tid: number | null;
+  /** Its name. */
+  name: string;
+  /** "running" includes a thread that waits for the CPU. */
+  state: "running" | "sleeping" | "uninterruptible" | "stopped" | "exited";
+  /** Its functions, innermost first. */
+  frames: Frame[];
+  /** The system call that it is in. */
+  syscall?: string;
+  /** The kernel's functions below `frames`. */
+  kernel_frames?: Frame[];
+  /** The number of a goroutine. */
+  goroutine?: number;
+  /** The lock that it waits for. `deadlocked` says that the holder waits, in the end, for this thread. */
+  waits_for?: {
+    lock: string;
+    holder: { pid: number; tid: number | null; container?: string } | null;
+    deadlocked: boolean;
+  };
+}
+
+/** One function on a stack. */
+interface Frame {
+  /** Its name, or without a symbol its file and offset. */
+  function: string;
+  /** Its source file, where there is debug information. */
+  file: string | null;
+  /** The line that it had reached. */
+  line: number | null;
+  /** The program or library that holds it. */
+  module?: string;
+}
+
+/** The options of `syscalls`. */
+interface TraceOptions {
+  /** Where the stretch begins: a moment in the history of `to`. */
+  from: Moment | Branch;
+  /** Where it ends. */
+  to: Moment | Branch;
+  /** The container to trace, including processes that start during the stretch. */
+  container: Container;
+  /** Only this process, as `ps` shows it there. */
+  pid?: number;
+  /** Ends the trace after this many events. Without it, more than 100,000 are an error. */
+  limit?: number;
+}
+
+/** The options of `calls`. They include those of `syscalls`: `from`, `to`, `container`, `pid` and `limit`. */
+interface CallsOptions extends TraceOptions {
+  /** The function's name, as `stacks` shows it. In C++ and Rust its namespaces can be left out. */
+  function: string;
+}
+
+/** The options of `last_write`. Give either `symbol` or `address`. */
+interface LastWriteOptions {
+  /** The search goes back from here. The process must be alive then. */
+  moment: Moment | Branch;
+  /** The process's container. */
+  container: Container;
+  /** The process, as `ps` shows it there. */
+  pid: number;
+  /** The name of a global variable. */
+  symbol?: string;
+  /** An address in the process, as a number or in hex. */
+  address?: number | string;
+  /** How many bytes, up to 4,096. By default the variable's size, or 8. */
+  size?: number;
+}
+
+/**
+ * The events of `calls` or `syscalls`. It is an array that also takes every verb of an event set, and each verb gives
+ * another. An event's `vtime` is its exact time, and its `moment` is the first one after that.
+ */
+interface TracedEvents<Item = NotebookEvent>
+  extends Omit<EventSet<Item>, "filter" | "map">,
+    Omit<Item[], "filter" | "map"> {
+  /** Keeps events that pass a test. */
+  filter(test: (event: Item, index: number) => unknown): TracedEvents<Item>;
+  /** Replaces each event. An object keeps the event's `moment` and `source`. */
+  map<Result>(change: (event: Item, index: number) => Result): TracedEvents<Reshaped<Result>>;
 }
 
 /** The options of `profiler.start`. With neither `container` nor `pid`, it profiles the whole system. */
@@ -272,10 +475,23 @@ interface Profile {
 interface Containers {
   /** What the containers wrote to stdout, stderr and `$ANTITHESIS_OUTPUT_DIR`. */
   readonly events: EventSet;
-  /** Their changes. `event` is create, start, died, kill, oom or health_status. */
+  /** Their changes. `event` is create, start, died, kill, restart, put_file, oom, health_status, hook, warning, disk_nearly_full or disk_full. */
   readonly meta_events: EventSet;
   /** The containers as of a moment. Each entry can be passed as `container`. */
   list(options: { moment: Moment | Branch }): ContainerInfo[];
+  /**
+   * Stops a container and starts it again with its files. The branch moves to where it is up and has passed its health
+   * check, or else has failed, which the result tells. After a failed set-up, set-up goes on.
+   */
+  restart(options: { branch: Branch; container: ContainerName | ContainerInfo } & Approval): ContainerInfo;
+}
+
+/** `environment.session` */
+interface Session {
+  /** What the commands that `bash` ran have printed, on stdout and stderr. */
+  readonly output: EventSet<OutputEvent>;
+  /** Their output and their exits. */
+  readonly events: EventSet;
 }
 
 /** `environment.sdk` */
@@ -305,8 +521,18 @@ interface FaultInjector {
    * only what a group sends to a later one is lost.
    */
   partition(options: FaultOptions & { groups: ContainerName[][]; one_way?: boolean }): void;
-  /** Delays or drops each packet to or from the containers. By default it delays by one second. */
-  clog(options: FaultOptions & { containers: ContainerName[]; latency?: Duration; drop_rate?: number }): void;
+  /**
+   * Delays or drops each packet to or from the containers. By default it delays by one second. With `hold`, the
+   * packets wait until the fault ends, and then all arrive at once.
+   */
+  clog(
+    options: FaultOptions & {
+      containers: ContainerName[];
+      latency?: Duration;
+      drop_rate?: number;
+      hold?: boolean;
+    },
+  ): void;
   /** Kills a container. It starts again, with its files, when the fault ends. */
   kill(options: FaultOptions & { container: ContainerName }): void;
   /** Like `kill`, but first sends its `stop_signal` and waits its `stop_grace_period`. */
@@ -317,6 +543,14 @@ interface FaultInjector {
   throttle(options: FaultOptions & { container: ContainerName; share?: number }): void;
   /** Moves the date of all containers by `offset` seconds, either way. Monotonic clocks do not move. */
   skip_clock(options: FaultOptions & { offset: number }): void;
+  /** Like `kill`, but also loses what the container had not synced to its disk, as the seed decides. */
+  power_off(options: FaultOptions & { container: ContainerName }): void;
+  /** Makes a container's disk give I/O errors, run out of space, or take 50 ms for each read and write. */
+  disk_fault(options: FaultOptions & { container: ContainerName; kind: "error" | "full" | "slow" }): void;
+  /** Holds a container's threads, one at a time and for up to 33 ms, at random instructions. Another `seed` picks others. */
+  pause_threads(options: FaultOptions & { container: ContainerName; seed?: number }): void;
+  /** Makes the work of all containers take `factor` times as long: from 1 to 1000, and by default 10. */
+  slow_cpu(options: FaultOptions & { factor?: number }): void;
 }
 
 /** What every fault takes. */
@@ -331,9 +565,9 @@ interface FaultOptions extends Approval {
 interface FaultSettings {
   /** Whether `pause` is in force. */
   faults_paused: boolean;
-  /** The types to inject. At first they are those of `x-multiverse.faults`. */
-  faults: ("network" | "node" | "clock")[];
-  /** The mean time from one fault to the next; at first, 4 seconds. */
+  /** The types to inject, such as "network", or single kinds, such as "pause". At first they are those of `x-multiverse.faults`. */
+  faults: string[];
+  /** The mean time from one fault to the next; at first, 4 seconds. Thread pauses come besides, four times as often. */
   interval: Duration;
 }
 
@@ -382,7 +616,7 @@ interface EventSet<Item = NotebookEvent> {
   difference(...others: EventSet<unknown>[]): EventSet<Item>;
   /** Like `union`, but keeps one event for each virtual time. Earlier sets win. */
   distinct_by_moment(...others: EventSet<unknown>[]): EventSet<Item>;
-  /** Adds `last_NAME` to each event: the nearest earlier event of the set called NAME, if there is one. */
+  /** Adds `last_NAME` to each event: the latest event of the set called NAME up to there, which may be the event itself. */
   with_last(sets: Record<string, EventSet<unknown>>): EventSet;
   /**
    * For each event, gives the nearest later event of any of the named sets, with `last_event` (the event that it
@@ -450,6 +684,56 @@ interface ExtractOptions extends Approval {
   container?: Container;
   /** The image to look in, as `containers.list` names it. */
   image?: string;
+}
+
+/** The options of `put_file`. Give either `content` or `from`. */
+interface PutOptions extends Approval {
+  /** The branch to change. */
+  branch: Branch;
+  /** The container to write in. Others that mount the same volume see the file too. */
+  container: ContainerName | ContainerInfo;
+  /** The file's path there. Missing folders are made. */
+  path: string;
+  /** Text, or bytes. */
+  content?: string | Uint8Array | number[];
+  /** A file within the folder of the compose file. It is read again each time the cell runs. */
+  from?: string;
+  /** Such as `0o755` or `"755"`. By default a file keeps its mode, and a new one gets 644, or 755 if it is a program. */
+  mode?: number | string;
+}
+
+/** The options of `http`. */
+interface HttpOptions extends Approval {
+  /** The branch to send it on. */
+  branch: Branch;
+  /** The container to ask. The request comes from inside its network namespace, so no network fault stops it. */
+  container: ContainerName | ContainerInfo;
+  /** The port on which the server listens there. It need not be published. */
+  port: number;
+  /** With any query. By default "/". */
+  path?: string;
+  /** By default GET, or POST if there is a body. */
+  method?: string;
+  /** Further headers. `Host` is by default `localhost` with the port. */
+  headers?: Record<string, string | number>;
+  /** Text, bytes, or an object or array to send as JSON. */
+  body?: string | Uint8Array | object;
+  /** How long the whole answer may take. By default 60 virtual seconds. */
+  timeout?: Duration;
+}
+
+/** A server's answer, from `http`. */
+interface HttpResponse {
+  /** Such as 200. */
+  readonly status: number;
+  /** The names are in lower case. A repeated header's values are joined by commas. */
+  readonly headers: Record<string, string>;
+  /** The body, read as UTF-8. */
+  text(): string;
+  /** The body, parsed as JSON. */
+  json(): ReturnType<JSON["parse"]>;
+  /** The body, decompressed if the server compressed it. */
+  bytes(): Uint8Array;
 }
 
 /** An entry of `environment.containers.list`. */
@@ -528,6 +812,21 @@ interface Causality {
 /** A chart, from `plot`. Print it to see it. */
 interface Plot {
   readonly [Symbol.toStringTag]: "Plot";
+}
+
+/** What `gdb` takes. */
+interface GdbOptions {
+  moment: Moment | Branch;
+  container: Container;
+  /** As `ps` shows it in the container. */
+  pid: number;
+  /** Where gdb's history ends. By default that is as far as the timeline of `moment` has run. */
+  to?: Moment | Branch;
+}
+
+/** A debugger, from `gdb`. Print it to use it. */
+interface Gdb {
+  readonly [Symbol.toStringTag]: "Gdb";
 }
 
 /** A shell, from `terminal`. Print it to use it. */

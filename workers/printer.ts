@@ -1,22 +1,28 @@
 import { MultiverseError } from "../protocol/errors.ts";
-import type { CellError, Report } from "../protocol/output.ts";
+import type { CellError, Output, Report } from "../protocol/output.ts";
 import { inspect, toJson } from "./api/inspect.ts";
 import { ALREADY_SHOWN, findView, type View } from "./api/view.ts";
 
 export interface Printer {
   print(...values: unknown[]): void;
-  /** What is printed from now on belongs to this cell. */
+  /** Shows a value that the cell did not ask to print. One that cannot be printed gets a hint, and is no error. */
+  offer(value: unknown): void;
+  add(output: Output): void;
+  /** Makes this cell the owner of whatever is printed next. */
   enter(cell: number): void;
-  /** Brings the cheap outputs that follow a branch up to date. */
+  /** Renders again the outputs whose branch has moved, except the costly ones. */
   refresh(): void;
-  /** Brings all of them up to date, and takes no more. */
+  /** Renders again every output whose branch has moved, and refuses any later `print`. */
   close(): void;
 }
 
+/** An output that is rendered again when its branch moves. */
 interface Follower {
   cell: number;
+  /** The output's index among those of its cell. */
   slot: number;
   view: View;
+  /** The id of the moment at which the output was last rendered. */
   shown: string | undefined;
 }
 
@@ -45,7 +51,7 @@ export function createPrinter(
     } catch (thrown) {
       followers.delete(follower);
       const error = describeFailure(thrown, cell);
-      // The cell that was stopped has said so already.
+      // A Stop has already been reported by the cell that it interrupted.
       if (error.code !== "stopped") report({ type: "finished", cell, error });
     }
   }
@@ -61,6 +67,16 @@ export function createPrinter(
       if (values.some(findView)) for (const value of values) show(findView(value) ?? viewPlain([value]));
       else show(viewPlain(values));
     },
+    offer(value) {
+      if (value === ALREADY_SHOWN) return;
+      try {
+        show(findView(value) ?? viewPlain([value]));
+      } catch (thrown) {
+        if (!(thrown instanceof MultiverseError && thrown.code === "input")) throw thrown;
+        this.add({ kind: "warning", text: thrown.message });
+      }
+    },
+    add: (output) => show({ render: () => output }),
     enter(index) {
       cell = index;
       slots = 0;

@@ -1,20 +1,21 @@
 import { type Comment, Parser, type Program, type TokenType, tokTypes } from "acorn";
+import { LRUCache } from "lru-cache";
 
 export interface Syntax {
   program: Program;
   comments: Comment[];
-  /** Where a statement ends only because a blank line follows, so that JavaScript needs a semicolon. */
+  /** The offsets at which only a blank line ends a statement. Plain JavaScript needs a semicolon there. */
   semicolons: number[];
 }
 
 export interface SyntaxProblem {
   message: string;
   offset: number;
-  /** More text could mend it. */
+  /** Whether the text is merely incomplete, so that adding to it could make it parse. */
   unfinished: boolean;
 }
 
-/** What acorn's plugins build on, which its typings leave out. */
+/** The members of acorn's parser that plugins use, and that acorn's types leave out. */
 interface Internals {
   input: string;
   type: TokenType;
@@ -29,9 +30,11 @@ interface Internals {
   parseSubscript(base: unknown, ...rest: unknown[]): unknown;
 }
 
+/** Acorn's flag for the outermost scope. */
 const TOP_SCOPE = 1;
 const BaseParser = Parser as unknown as new (options: object, input: string) => Internals;
 
+/** Parses JavaScript with the notebook's rules: a blank line starts a new cell, and there is no `await`. */
 class NotebookParser extends BaseParser {
   readonly semicolons = new Set<number>();
 
@@ -41,7 +44,7 @@ class NotebookParser extends BaseParser {
   }
 
   override parseStatement(context: unknown, topLevel: boolean, exports: unknown): unknown {
-    // Each cell may declare a name anew.
+    // Each cell gets a fresh scope, so two cells may declare the same name.
     if (topLevel && this.followsBlankLine()) {
       this.exitScope();
       this.enterScope(TOP_SCOPE);
@@ -79,6 +82,20 @@ export function parseSyntax(text: string): Syntax | SyntaxProblem {
     const unfinished = atEnd || /^Unterminated (template|comment)/.test(message);
     return { message: reword(message, atEnd), offset, unfinished };
   }
+}
+
+/** Most keystrokes leave a notebook with a syntax error, and its other cells need not be parsed again each time. */
+const problems = new LRUCache<string, { problem?: SyntaxProblem }>({
+  maxSize: 8 << 20,
+  sizeCalculation: (_, text) => text.length + 1,
+  memoMethod(text) {
+    const syntax = parseSyntax(text);
+    return "message" in syntax ? { problem: syntax } : {};
+  },
+});
+
+export function findProblem(text: string): SyntaxProblem | undefined {
+  return problems.memo(text).problem;
 }
 
 function reword(message: string, atEnd: boolean): string {

@@ -4,6 +4,7 @@ name: etcd
 
 x-multiverse:
   memory: 1g
+  faults: [network]
 
 x-node: &node
   x-multiverse:

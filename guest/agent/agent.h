@@ -40,6 +40,7 @@ uint64_t now_ns(void);
 void emit(enum record_type, const char *tag, const void *data, size_t size);
 // Replaces the word that begins `back` bytes before the end of the latest record.
 void overwrite_emitted(size_t back, uint64_t word);
+void seed_rdrand(uint64_t seed);
 void ask_for_step(void);
 bool step_is_due(void);
 void take_step(void);
@@ -81,13 +82,32 @@ void read_journal(void);
 int watch_files(struct command *);
 void sample_files(uint64_t now);
 
+// storage.c
+int patch_device(struct command *);
+int map_device(struct command *);
+int sync_path(struct command *);
+int reserve_blocks(struct command *);
+int cut_power(struct command *);
+int add_gauge(struct command *);
+void read_gauges(void);
+
 // sink.c
 int mount_sink(struct command *);
+
+// dns.c
+int serve_dns(struct command *);
 
 // profiler.c
 int start_profiler(struct command *);
 int stop_profiler(struct command *);
 void drain_profilers(void);
+
+// threads.c
+int start_shaking(struct command *);
+int stop_shaking(struct command *);
+void seed_holds(uint64_t seed);
+// Hears from waitpid that a thread has come to a stop.
+void note_stopped(pid_t thread, int status);
 
 // core.c
 int force_core_dump(pid_t pid, const char *thawed_cgroup_procs);

@@ -50,22 +50,60 @@ void place_disk(int index, uint64_t gib) {
   munmap((void *)config, 4096);
 }
 
+static int write_text(const char *path, const char *text) { return write_file(path, text, strlen(text), 0); }
+
+static bool has_storage;
+
+// The storage is the pmem region below the images, if there is one. Its driver would spend 1.6% of its size, in RAM,
+// on descriptions of its pages. Raw mode prevents that, and must be set before the driver is loaded.
+static void find_storage(void) {
+  char address[32] = {0};
+  int file = open("/sys/bus/nd/devices/region0/resource", O_RDONLY);
+  if (file < 0) return;
+  has_storage = read(file, address, sizeof address - 1) > 0 && strtoull(address, NULL, 0) >> 30 < KIT_AT_GIB;
+  close(file);
+  must(has_storage && write_text("/sys/bus/nd/devices/namespace0.0/force_raw", "1"), "storage");
+}
+
+// Makes /dev/flush-delay, a device that holds nothing and takes half a millisecond to flush. Each writable disk
+// passes its flushes on to it, so that a sync takes about as long as on an SSD.
+static void make_flush_delay(void) {
+  static const char *const SETTINGS[][2] = {{"size", "1"},     {"memory_backed", "1"},        {"cache_size", "1"},
+                                            {"irqmode", "2"},  {"completion_nsec", "500000"}, {"no_sched", "1"},
+                                            {"power", "1"}};
+  mount_at("config", "/config", "configfs", 0, "");
+  must(mkdir("/config/nullb/flush-delay", 0755) || chdir("/config/nullb/flush-delay"), "null_blk");
+  for (size_t i = 0; i < sizeof SETTINGS / sizeof *SETTINGS; i++)
+    must(write_text(SETTINGS[i][0], SETTINGS[i][1]), SETTINGS[i][0]);
+}
+
+// Checking the modules' signatures would take half of the boot, and apt has checked the package that they came in.
+// The kernel looks for a signature only in a file that ends with this marker.
+static int hide_signature(const char *path) {
+  struct stat module;
+  return stat(path, &module) || truncate(path, module.st_size - strlen("~Module signature appended~\n"));
+}
+
 static void load_modules(void) {
+  mount_at("sysfs", "/sys", "sysfs", 0, "");
   for (int i = 0;; i++) {
     char path[32];
     sprintf(path, "/modules/%02d.ko", i);
+    if (access(path, F_OK)) return;
+    must(hide_signature(path), path);
     int module = open(path, O_RDONLY);
-    if (module < 0) return;
     must(syscall(SYS_finit_module, module, "", 0), path);
     close(module);
     unlink(path);
+    if (!has_storage) find_storage();
   }
 }
 
 // The kit's disk, made writable, becomes the root: pivot_root refuses to leave an initramfs.
 static void enter_root(void) {
-  for (int tries = 0; tries < 10000 && access("/dev/pmem0", F_OK); tries++) usleep(1000);
-  mount_at("/dev/pmem0", "/kit", "erofs", MS_RDONLY, "dax=always");
+  const char *kit = has_storage ? "/dev/pmem1" : "/dev/pmem0";
+  for (int tries = 0; tries < 10000 && access(kit, F_OK); tries++) usleep(1000);
+  mount_at(kit, "/kit", "erofs", MS_RDONLY, "dax=always");
   mount_at("changes", "/changes", "tmpfs", 0, "mode=755");
   must(make_folders("/changes/upper") || make_folders("/changes/work"), "/changes");
   mount_at("kit", "/root", "overlay", 0, "lowerdir=/kit,upperdir=/changes/upper,workdir=/changes/work");
@@ -102,7 +140,10 @@ void boot(void) {
   // The other disks stay out of sight until the host asks, so that one boot serves many systems.
   place_disk(0, KIT_AT_GIB);
   load_modules();
+  if (has_storage) make_flush_delay();
   enter_root();
+  // This kind of reclaim clears accessed bits in ways that server/kit/page-aging.ts does not cover. A kernel may lack it.
+  write_text("/sys/kernel/mm/lru_gen/enabled", "0");
   wipe_boot_data();
   silence_timers();
 }

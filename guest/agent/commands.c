@@ -119,9 +119,11 @@ static int do_skip(struct command *c) {
 static int do_seed(struct command *c) {
   struct {
     int bits, size;
-    char bytes[32];
+    uint64_t words[4];
   } entropy = {.bits = 256, .size = 32};
-  memcpy(entropy.bytes, c->word[1], c->size[1] < 32 ? c->size[1] : 32);
+  memcpy(entropy.words, c->word[1], c->size[1] < 32 ? c->size[1] : 32);
+  seed_rdrand(entropy.words[0]);
+  seed_holds(entropy.words[1]);
   int random = open("/dev/urandom", O_RDWR);
   int failed = ioctl(random, RNDADDENTROPY, &entropy) || ioctl(random, RNDRESEEDCRNG);
   close(random);
@@ -143,7 +145,10 @@ static const struct verb {
     {"signal", 2, send_signal},         {"sink", 1, mount_sink},            {"skip", 1, do_skip},
     {"spawn", 6, spawn},                {"symlink", 2, do_symlink},         {"type", 2, type_keys},
     {"unprofile", 1, stop_profiler},    {"user", 2, do_user},               {"watch", 2, watch_files},
-    {"write", 2, do_write},
+    {"write", 2, do_write},             {"dns", 2, serve_dns},
+    {"cut", 3, cut_power},              {"gauge", 4, add_gauge},            {"map", 2, map_device},
+    {"patch", 3, patch_device},         {"reserve", 2, reserve_blocks},     {"sync", 1, sync_path},
+    {"shake", 2, start_shaking},        {"unshake", 1, stop_shaking},
 };
 
 static int run_command(struct command *command) {

@@ -9,9 +9,17 @@
 // The code segment, which cannot serve as a stack.
 enum { BAD_STACK_SEGMENT = 0x33 };
 
+// A thread has only one tracer at a time, and threads.c may be holding this one, though never for longer than this.
+enum { LONGEST_HOLD_MS = 40 };
+
+static bool seize(pid_t thread) {
+  for (int waited = 0; ptrace(PTRACE_SEIZE, thread, 0, 0); waited++, usleep(1000))
+    if (errno != EPERM || waited == LONGEST_HOLD_MS) return false;
+  return true;
+}
+
 static bool hold_thread(pid_t thread) {
-  return !ptrace(PTRACE_SEIZE, thread, 0, 0) && !ptrace(PTRACE_INTERRUPT, thread, 0, 0) &&
-         waitpid(thread, NULL, __WALL) == thread;
+  return seize(thread) && !ptrace(PTRACE_INTERRUPT, thread, 0, 0) && waitpid(thread, NULL, __WALL) == thread;
 }
 
 // Gives the first thread that it could stop, or 0.

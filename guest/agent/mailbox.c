@@ -14,6 +14,8 @@ enum { MARGIN = 100 };
 static struct {
   volatile uint64_t stop_step, stop_ns, stop_types;
   volatile uint64_t inbox_size, step, now_ns, log_size;
+  // RDRAND draws from this, through plugin/cpu.c.
+  volatile uint64_t random_state;
   _Alignas(4096) char inbox[INBOX_SIZE];
   char log[LOG_SIZE];
 } *mailbox;
@@ -49,6 +51,8 @@ void emit(enum record_type type, const char *tag, const void *data, size_t size)
 }
 
 void overwrite_emitted(size_t back, uint64_t word) { memcpy(mailbox->log + mailbox->log_size - back, &word, 8); }
+
+void seed_rdrand(uint64_t seed) { mailbox->random_state ^= seed; }
 
 void ask_for_step(void) { types_in_step |= 1 << STEP; }
 

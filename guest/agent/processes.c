@@ -9,6 +9,7 @@
 #include <sys/stat.h>
 #include <sys/syscall.h>
 #include <sys/wait.h>
+#include <termios.h>
 
 enum { READ_SIZE = 64 << 10, MAX_READS_AT_EXIT = 16, FIRST_SHARED_PID = 10000, LAST_SHARED_PID = 32000 };
 enum { CONTAINER_NAMESPACES = CLONE_NEWNS | CLONE_NEWNET | CLONE_NEWUTS | CLONE_NEWIPC | CLONE_NEWCGROUP };
@@ -65,7 +66,7 @@ static void on_output(struct source *source) {
 
 static void report_exit(struct process *process, int status) {
   // All that it wrote, and the kernel's word on why it died, come before its exit.
-  if (status) read_journal();
+  if (status) read_journal(), read_gauges();
   for (struct channel *channel = process->output; channel < process->output + 2; channel++) {
     for (int i = 0; i < MAX_READS_AT_EXIT && read_channel(channel); i++) {}
     flush_lines(&channel->lines, channel->type, process->tag);
@@ -85,6 +86,7 @@ static void on_child(struct source *source) {
     must(read(source->fd, &signal, sizeof signal) < 0, "SIGCHLD");
     return;
   }
+  if (WIFSTOPPED(status)) return note_stopped(pid, status);
   for (struct process *process = processes; process; process = process->next)
     if (process->pid == pid) return report_exit(process, status);
 }
@@ -105,14 +107,22 @@ static struct process *find_process(const char *tag) {
   return NULL;
 }
 
+// A terminal normally puts a carriage return before each newline, which would end up in every event's text.
+static int keep_newlines_plain(int terminal) {
+  struct termios settings;
+  if (tcgetattr(terminal, &settings)) return -1;
+  settings.c_oflag &= ~ONLCR;
+  return tcsetattr(terminal, TCSANOW, &settings);
+}
+
 // Fills in the agent's ends and the child's ends of stdout and stderr.
-static int open_output(const char *terminal, int ours[2], int theirs[2]) {
+static int open_output(const char *terminal, bool raw, int ours[2], int theirs[2]) {
   if (terminal) {
     ours[0] = open(terminal, O_RDWR | O_NOCTTY | O_NONBLOCK | O_CLOEXEC);
     if (ioctl(ours[0], TIOCSPTLCK, &(int){0})) return -1;
     theirs[0] = ioctl(ours[0], TIOCGPTPEER, O_RDWR | O_NOCTTY | O_CLOEXEC);
     theirs[1] = fcntl(theirs[0], F_DUPFD_CLOEXEC, 0);
-    return fchmod(theirs[1], 0666);
+    return fchmod(theirs[1], 0666) || (!raw && keep_newlines_plain(theirs[1]));
   }
   for (int i = 0; i < 2; i++) {
     int ends[2];
@@ -135,6 +145,11 @@ static pid_t clone_inside(struct clone_args *arguments, int container) {
     arguments->set_tid = (uintptr_t)wanted;
     arguments->set_tid_size = 2;
     pid = syscall(SYS_clone3, arguments, sizeof *arguments);
+    // A container with `pid: host` is in the agent's own namespace, where a process has one pid and not two.
+    if (pid < 0 && errno == EINVAL) {
+      arguments->set_tid_size = 1;
+      pid = syscall(SYS_clone3, arguments, sizeof *arguments);
+    }
     if (pid >= 0 || errno != EEXIST) break;
   }
   if (pid) must(setns(own_pid_namespace, CLONE_NEWPID), "setns");
@@ -156,21 +171,24 @@ static _Noreturn void become_child(char *program, size_t size, int container, bo
 }
 
 // spawn TAG OUTPUT CGROUP INSIDE FLAGS PROGRAM
-// OUTPUT is "lines", "raw" or the path of a ptmx. INSIDE is empty, or the tag of a process whose namespaces to join.
+// OUTPUT is "lines", "raw", the path of a ptmx, or "lines" and such a path. INSIDE is empty, or the tag of a process
+// whose namespaces to join. If FLAGS asks for new namespaces, only the pid namespace is joined.
 int spawn(struct command *command) {
   const char *tag = command->word[1], *output = command->word[2], *inside = command->word[4];
-  bool terminal = *output == '/';
+  const char *terminal = strchr(output, '/');
+  bool raw = strncmp(output, "lines", 5);
+  int64_t flags = number(command->word[5]);
   struct process *host = *inside ? find_process(inside) : NULL;
   int ours[2] = {-1, -1}, theirs[2] = {-1, -1};
   int container = host ? syscall(SYS_pidfd_open, host->pid, 0) : -1;
   int cgroup = open(command->word[3], O_PATH | O_CLOEXEC);
   struct clone_args arguments = {
-      .flags = number(command->word[5]) | CLONE_INTO_CGROUP, .exit_signal = SIGCHLD, .cgroup = cgroup};
+      .flags = flags | CLONE_INTO_CGROUP, .exit_signal = SIGCHLD, .cgroup = cgroup};
   pid_t pid = -1;
   if (*inside && !host) errno = ESRCH;
-  else if (!open_output(terminal ? output : NULL, ours, theirs))
+  else if (!open_output(terminal, raw, ours, theirs))
     pid = host ? clone_inside(&arguments, container) : syscall(SYS_clone3, &arguments, sizeof arguments);
-  if (!pid) become_child(command->word[6], command->size[6], container, terminal, theirs);
+  if (!pid) become_child(command->word[6], command->size[6], flags ? -1 : container, terminal, theirs);
 
   int error = errno;
   close(container), close(cgroup), close(theirs[0]), close(theirs[1]);
@@ -183,7 +201,7 @@ int spawn(struct command *command) {
     return 0;
   }
   struct process *process = allocate(NULL, sizeof *process + command->size[1] + 1);
-  *process = (struct process){.next = processes, .pid = pid, .raw = strcmp(output, "lines")};
+  *process = (struct process){.next = processes, .pid = pid, .raw = raw};
   strcpy(process->tag, tag);
   processes = process;
   for (int i = 0; i < 2; i++) {

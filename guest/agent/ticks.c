@@ -46,6 +46,7 @@ static void on_tick(struct source *) {
   bool was_quiet = quiet;
   quiet = !others_are_runnable();
   tick_at(now + (quiet ? QUIET_TICK : BUSY_TICK));
+  if (!quiet || !was_quiet) read_gauges();
   if (!quiet) return;
   if (!was_quiet) emit(QUIET, "", "", 0);
   take_tripwire_signal();

@@ -13,7 +13,8 @@ const dist = join(packageFolder, "dist");
 const libraries = new Set<string>();
 const collect = (): Plugin[] => [collectLibraries(libraries)];
 
-// Installing must not change the host. Without a compiler the guest is left to the first start, as in a checkout.
+// An install from git must work without a compiler. The first start then compiles the guest, as in a
+// checkout.
 const skipsGuest = process.argv.includes("--from-git") && findMissingTools(compilerTools).length > 0;
 
 rmSync(join(dist, "guest"), { recursive: true, force: true });

@@ -21,7 +21,7 @@ export function collectLibraries(folders: Set<string>): Plugin {
   };
 }
 
-/** Its name, and the terms that it came with. */
+/** Gives a library's name, version and licence texts. */
 function describeLibrary(folder: string): string {
   const { name, version, license } = JSON.parse(readFileSync(join(folder, "package.json"), "utf8"));
   const files = readdirSync(folder).filter((file) => TERMS.test(file));
@@ -30,7 +30,7 @@ function describeLibrary(folder: string): string {
   return [`${name} ${version} (${license})`, ...terms].join("\n\n");
 }
 
-/** Monaco's own notices leave out two things that it has copied in. */
+/** Gives the notices for DOMPurify and the icon font, which Monaco includes but leaves out of its own notices. */
 function describeMonacoCopies(): string[] {
   const purify = createRequire(import.meta.resolve("monaco-editor")).resolve("dompurify");
   const icons =

@@ -3,10 +3,13 @@ import { join, relative, sep } from "node:path";
 import { build, type Plugin } from "rolldown";
 import { packageFolder } from "../../server/host/folders.ts";
 
-/** What bin/start.js may be asked to start. */
-const ENTRIES = ["server/cli/main.ts", "server/cli/run-evaluator.ts"];
+/** The modules that bin/start.js can start: the command, and the thread that runs cells. */
+const ENTRIES = ["server/cli/main.ts", "server/cli/run-evaluator.ts", "server/explore/job-runner.ts"];
 
-/** Our modules find styles, examples and threads relative to their sources, so each keeps its source's URL. */
+/**
+ * Makes `import.meta.url` in the bundle name each module's source file, since modules find other files
+ * relative to it.
+ */
 function keepUrls(folder: string): Plugin {
   return {
     name: "keep-source-urls",
@@ -23,7 +26,7 @@ function keepUrls(folder: string): Plugin {
 
 /**
  * Bundles the server into `folder` as plain JavaScript, with every library that is not among `dependencies`.
- * It starts at main.js, and finds its other files in this checkout.
+ * The bundle starts at main.js, and reads styles, examples and the like from this checkout.
  */
 export async function buildServer(folder: string, plugins: Plugin[] = []): Promise<void> {
   const { dependencies } = JSON.parse(readFileSync(join(packageFolder, "package.json"), "utf8"));

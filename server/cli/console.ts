@@ -1,16 +1,18 @@
 import type { Progress } from "../../protocol/progress.ts";
 import type { Task } from "../host/task.ts";
 
-/** Work that is over by then is not worth a word. */
+/** Work that ends within this time shows no progress line. */
 const QUIET_MS = 300;
 const REDRAW_MS = 100;
-/** In a log, a line that stays the same is repeated this seldom. */
+/** When stderr is not a terminal, progress with an unchanged label is written again after this long. */
 const REPEAT_MS = 10_000;
 
+/** The task of a command, which reports to stderr. */
 export interface Console extends Task {
   signal: AbortSignal;
   /** Takes the progress line away. */
   clear(): void;
+  /** Aborts `signal`, as Ctrl-C does. */
   stop(): void;
 }
 
@@ -53,7 +55,7 @@ export function openConsole(): Console {
     }
   }, REDRAW_MS).unref();
 
-  // Results share the terminal with the progress line, so whoever writes one takes the line away first.
+  // Results share the terminal with the progress line, so each write to stdout erases that line first.
   const write = stdout.write.bind(stdout) as (...args: unknown[]) => boolean;
   stdout.write = (...args: unknown[]) => {
     clear();

@@ -3,34 +3,27 @@ import { MultiverseError, toFailure } from "../../protocol/errors.ts";
 import { withScratch } from "../host/cache.ts";
 import { findCache, findHome } from "../host/folders.ts";
 import type { Task } from "../host/task.ts";
-import {
-  compilerTools,
-  findMissingTools,
-  formatInstallCommand,
-  packageTools,
-  processTools,
-} from "../host/tools.ts";
+import { findMissingTools, formatInstallCommand, packageTools, processTools } from "../host/tools.ts";
 import { connectEngine, listEndpoints } from "../image/engine/connect.ts";
-import { bootMachine } from "../machine/boot.ts";
-import { loadKit } from "../machine/kit/kit.ts";
-import { readPrograms, readShipped } from "../machine/kit/programs.ts";
-import { findQemu } from "../machine/kit/qemu.ts";
-import { openStore } from "../multiverse/store/database.ts";
+import { loadKit } from "../kit/kit.ts";
+import { EMULATOR_NAME, findEmulator } from "../machine/emulator.ts";
+import { checkMachine } from "../replay/self-check.ts";
+import { openHome } from "../session/home.ts";
 
 interface Check {
   name: string;
-  /** Gives what it found, or throws the problem with its remedy. */
+  /** Describes what was found, or throws an error that names the problem and its remedy. */
   run(task: Task): string | Promise<string>;
-  /** Only some systems need it. */
+  /** Set when only some systems need the part, so that a failure is only a note. */
   optional?: true;
 }
 
-const LEAST_FREE_BYTES = 2e9;
+const MIN_FREE_BYTES = 2e9;
 
 function checkSpace(folder: string, variable: string): string {
   const { bavail, bsize } = statfsSync(folder);
   const found = `${folder}, ${((bavail * bsize) / 1e9).toFixed(1)} GB free`;
-  if (bavail * bsize >= LEAST_FREE_BYTES) return found;
+  if (bavail * bsize >= MIN_FREE_BYTES) return found;
   throw new MultiverseError("setup", `${found}. Free 2 GB, or set ${variable} to another folder.`);
 }
 
@@ -38,8 +31,7 @@ const CHECKS: Check[] = [
   {
     name: "Host tools",
     run() {
-      const compiler = readPrograms().every(readShipped) ? [] : compilerTools;
-      const missing = findMissingTools([...processTools, ...packageTools, ...compiler]);
+      const missing = findMissingTools([...processTools, ...packageTools]);
       if (missing.length === 0) return `all present; Node.js ${process.versions.node}`;
       throw new MultiverseError(
         "setup",
@@ -49,23 +41,42 @@ const CHECKS: Check[] = [
   },
   {
     name: "Store",
-    run() {
-      openStore(findHome()).close();
+    async run() {
+      await openHome().close();
       return checkSpace(findHome(), "MULTIVERSE_HOME");
     },
   },
   { name: "Cache", run: () => withScratch(async () => checkSpace(findCache(), "MULTIVERSE_CACHE")) },
-  { name: "QEMU", run: async (task) => `version ${(await findQemu(task)).version}` },
+  { name: EMULATOR_NAME, run: async (task) => `version ${(await findEmulator(task)).build.version}` },
   { name: "Guest kit", run: async (task) => (await loadKit(task)).fingerprint.slice(0, 16) },
   {
     name: "Guest",
     async run(task) {
-      const [qemu, { fingerprint, kernel, initrd, disk }] = [await findQemu(task), await loadKit(task)];
-      const hardware = { memory: 256 << 20, kit: fingerprint, kernel, initrd, disks: [disk] };
-      const began = performance.now();
-      const { machine } = await withScratch((folder) => bootMachine(qemu, hardware, folder, task));
-      await machine.saveDevices().finally(() => machine.close());
-      return `booted and paused in ${((performance.now() - began) / 1000).toFixed(1)} s`;
+      const { bootMs, steps } = await checkMachine(await findEmulator(task), await loadKit(task), task);
+      return `booted in ${(bootMs / 1000).toFixed(1)} s; saved, restored, and repeated ${steps} steps and all of RAM`;
+    },
+  },
+  {
+    name: "Rewinding",
+    optional: true,
+    async run(task) {
+      if ((await findEmulator(task)).canRewind) return "forks keep the translated code";
+      throw new MultiverseError(
+        "setup",
+        `this ${EMULATOR_NAME} cannot load our plugin, so each fork starts a new one and RDRAND is off. Unset MULTIVERSE_QEMU to use ours.`,
+      );
+    },
+  },
+  {
+    name: "Confinement",
+    optional: true,
+    async run(task) {
+      const { whyExposed } = await findEmulator(task);
+      if (!whyExposed) return `${EMULATOR_NAME} sees none of your files, processes or network`;
+      throw new MultiverseError(
+        "setup",
+        `${EMULATOR_NAME} can see your files and network (${whyExposed}). docs/security.md says what still holds, and how to mend it.`,
+      );
     },
   },
   {

@@ -3,15 +3,19 @@ import { MultiverseError } from "../../protocol/errors.ts";
 import type { HistoryEvent } from "../../protocol/history.ts";
 import { MAX_EVENTS_PER_CALL } from "../../protocol/operations.ts";
 import type { Task } from "../host/task.ts";
-import type { Session } from "../multiverse/session.ts";
+import { formatProcess } from "../reports/output-json.ts";
+import type { Session } from "../session/session.ts";
+import { writeOut } from "./write-out.ts";
 
 export interface ExecOptions {
   words: string[];
   container?: string;
   host?: boolean;
   timeout: number;
+  json?: boolean;
 }
 
+/** Quotes a word for a shell, if it needs quoting. */
 export function quoteWord(word: string): string {
   return /^[\w./:@%+,-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
 }
@@ -40,6 +44,7 @@ async function pickContainer(
   return first.name;
 }
 
+/** Writes each line to the stream that it came from, with one write for each run of lines of one stream. */
 async function writeLines(events: HistoryEvent[]): Promise<void> {
   for (let first = 0, end = 0; first < events.length; first = end) {
     const { stream } = events[first].source;
@@ -63,6 +68,13 @@ export async function execScript(
   const script = joinWords(options.words);
   const result = await session.call("run", { moment, container, script, timeout: options.timeout }, task);
   task.clear();
+  if (options.json) {
+    const printing = { session, task, cell: 0, paths: [] };
+    for await (const text of formatProcess({ kind: "process", script, ...result }, printing))
+      await writeOut(text);
+    await writeOut("\n");
+    return result.exit_code;
+  }
   const query = { of: { moment: result.moment.id }, filters: [{ process: result.process.id, lines: true }] };
   for (let after: number | undefined = -1; after !== undefined; ) {
     const events: HistoryEvent[] = await session.call(
@@ -73,7 +85,7 @@ export async function execScript(
     await writeLines(events);
     after = events.at(-1)?.index;
   }
-  // The id is for a person at a terminal; a script's stderr stays its own.
+  // Only a person at a terminal is told the moment. In a pipe, stderr holds just what the script wrote.
   if (process.stderr.isTTY) task.notice(`Go on from here with --moment ${result.moment.id}`);
   return result.exit_code;
 }

@@ -1,40 +1,25 @@
-import { accessSync, closeSync, constants, openSync, readSync, statSync } from "node:fs";
+import { accessSync, constants, statSync } from "node:fs";
 import { basename, dirname } from "node:path";
-import { gunzipSync, constants as zlib } from "node:zlib";
 import { formatBytes } from "../../display/format.ts";
 import { MultiverseError } from "../../protocol/errors.ts";
-import type { EngineSession } from "../explore/open.ts";
+import { isFindingFile } from "../compose/plan/own-files.ts";
+import { refusePath } from "../host/refuse-path.ts";
 import type { Task } from "../host/task.ts";
-import { type ExportOptions, exportFinding } from "../multiverse/share/export.ts";
-import { listPackages } from "../multiverse/share/find-parts.ts";
-import { notebookName } from "../multiverse/share/schema.ts";
-import { requireMoment } from "../multiverse/store/moments.ts";
+import type { Session } from "../session/session.ts";
+import type { ExportOptions } from "../share/export.ts";
+import { listPackages } from "../share/find-parts.ts";
+import { notebookName } from "../share/schema.ts";
 import { readNotebook } from "./run.ts";
-import { refusePath } from "./run-files.ts";
 
 export type ExportFlags = Omit<ExportOptions, "notebook"> & { notebook?: string };
 
-function isFinding(path: string): boolean {
-  const [file, start] = [openSync(path, "r"), Buffer.alloc(1024)];
-  try {
-    const bytes = start.subarray(0, readSync(file, start));
-    return gunzipSync(bytes, { finishFlush: zlib.Z_SYNC_FLUSH })
-      .toString("latin1")
-      .startsWith("finding.json\0");
-  } catch {
-    return false;
-  } finally {
-    closeSync(file);
-  }
-}
-
-/** What is wrong with a path is better said before a replay than after it. */
+/** Checks the destination and reads the notebook, so that a wrong path is refused before any replay. */
 export function prepareExport(path: string, { notebook, ...flags }: ExportFlags): ExportOptions {
   let isTaken: boolean;
   try {
     accessSync(dirname(path), constants.W_OK);
     const old = statSync(path, { throwIfNoEntry: false });
-    isTaken = old !== undefined && !(old.isFile() && (old.size === 0 || isFinding(path)));
+    isTaken = old !== undefined && !(old.isFile() && (old.size === 0 || isFindingFile(path)));
   } catch (error) {
     refusePath("write", path, error);
   }
@@ -46,17 +31,13 @@ export function prepareExport(path: string, { notebook, ...flags }: ExportFlags)
 }
 
 export async function exportMoment(
-  session: EngineSession,
+  session: Session,
   path: string,
   options: ExportOptions,
   task: Task,
 ): Promise<number> {
-  const { engine } = session;
-  const moment = requireMoment(engine.store, (await session.call("prepare", {}, task)).id);
-  const { finding, held, left } = await exportFinding(engine, moment, path, options, task).catch((error) => {
-    if (!error.syscall || (error.path && dirname(error.path) !== dirname(path))) throw error;
-    refusePath("write", path, error);
-  });
+  const { id } = await session.call("prepare", {}, task);
+  const { finding, held, left } = await session.exportFinding(id, path, options, task);
   const contents = [
     "the system's settings and environment variables",
     "every input",

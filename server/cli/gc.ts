@@ -1,11 +1,11 @@
 import { formatBytes, formatCount } from "../../display/format.ts";
-import { findHome } from "../host/folders.ts";
-import { collectGarbage, type GcOptions } from "../multiverse/gc.ts";
+import type { Home } from "../session/home.ts";
+import type { GcOptions } from "../store/gc.ts";
 import type { Console } from "./console.ts";
 
-export async function gc(options: GcOptions, console: Console): Promise<number> {
+export async function gc(home: Home, options: GcOptions, console: Console): Promise<number> {
   console.progress({ label: "Freeing disk space" });
-  const { before, after, forgotten, kept } = await collectGarbage(findHome(), options);
+  const { before, after, forgotten, kept, leftTraces } = await home.collectGarbage(options, console);
   const row = (name: string, ...cells: string[]): string =>
     name.padEnd(22) + cells.map((cell) => cell.padStart(9)).join("");
   const lines = [
@@ -18,5 +18,10 @@ export async function gc(options: GcOptions, console: Console): Promise<number> 
   ];
   console.clear();
   process.stdout.write(`${lines.join("\n")}\n`);
+  if (leftTraces)
+    console.notice(
+      "The database could not be rewritten, so its free space may still hold deleted text. It needs room for a copy " +
+        "of itself, and no other process busy with it. Run this command again.",
+    );
   return 0;
 }

@@ -14,11 +14,12 @@ const EXIT_STATUS: Record<ErrorCode, number> = {
   internal: 1,
   stopped: 130,
 };
+/** The status that a shell gives a command which SIGPIPE ended. */
 const BROKEN_PIPE = 141;
 
 const console = openConsole();
 
-// npm moves to the package's folder, but the paths that a user types start from where they stand.
+// npm moves to the package's folder, but a user's relative paths start from the folder in which they ran it.
 if (process.env.npm_lifecycle_event === "start" && process.env.INIT_CWD) process.chdir(process.env.INIT_CWD);
 
 for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) process.once(signal, console.stop);
@@ -40,7 +41,7 @@ try {
   }
 }
 console.clear();
-// Exiting outright also ends whatever a failure left listening, but only once the output has drained.
+// A failure may leave a socket open, which would keep the process alive. So exit outright, once the output has drained.
 await Promise.all(
   [process.stdout, process.stderr].map((stream) => new Promise((done) => stream.write("", done))),
 );

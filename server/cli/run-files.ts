@@ -2,30 +2,20 @@ import { createHash } from "node:crypto";
 import { constants, createReadStream } from "node:fs";
 import { chmod, copyFile, lstat } from "node:fs/promises";
 import { join, parse } from "node:path";
-import { getSystemErrorMap } from "node:util";
-import { MultiverseError } from "../../protocol/errors.ts";
 import type { FileRef } from "../../protocol/history.ts";
 import type { Output } from "../../protocol/output.ts";
-import type { Session } from "../multiverse/session.ts";
+import { refusePath } from "../host/refuse-path.ts";
+import type { Session } from "../session/session.ts";
 
-/** File systems allow 255 bytes, and a number may have to be added. */
+/** File systems allow names of 255 bytes. This leaves room for a number to be added. */
 const MAX_NAME_BYTES = 240;
-
-export function refusePath(action: string, path: string, error: unknown): never {
-  const { errno, message } = error as NodeJS.ErrnoException;
-  const reason = getSystemErrorMap().get(errno ?? 0)?.[1] ?? message;
-  throw new MultiverseError(
-    "input",
-    `Cannot ${action} ${path}: ${reason}. Check the path and its permissions.`,
-  );
-}
 
 export function listFiles(output: Output): FileRef[] {
   if (output.kind === "profile") return Object.values(output.profile.files);
   return output.kind === "file" ? [output.file] : [];
 }
 
-/** Copies a printed file into a folder and gives its path. Where another file has the name, it adds a number. */
+/** Copies a printed file into a folder and gives its path. If a different file has the name, a number is added. */
 export async function saveFile(
   session: Pick<Session, "findFile">,
   file: FileRef,
@@ -41,19 +31,19 @@ export async function saveFile(
       return path;
     } catch (error) {
       if ((error as NodeJS.ErrnoException).code !== "EEXIST") refusePath("write", path, error);
-      if (await holds(path, file)) return path;
+      if (await hasSameContent(path, file)) return path;
     }
   }
 }
 
-/** The name comes from the guest, which is not trusted. */
+/** Makes a name from the untrusted guest safe to use as a file name. */
 function toSafeName(name: string): string {
   const characters = [...name.replace(/[/\\\p{Cc}]/gu, "_").replace(/^\.{0,2}$/, "file")];
   while (Buffer.byteLength(characters.join("")) > MAX_NAME_BYTES) characters.shift();
   return characters.join("");
 }
 
-async function holds(path: string, file: FileRef): Promise<boolean> {
+async function hasSameContent(path: string, file: FileRef): Promise<boolean> {
   const stats = await lstat(path);
   if (!stats.isFile() || stats.size !== file.size) return false;
   const hash = createHash("sha256");

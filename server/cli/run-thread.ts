@@ -3,13 +3,13 @@ import { type Failure, MultiverseError, toFailure } from "../../protocol/errors.
 import type { Arguments, OperationName } from "../../protocol/operations.ts";
 import type { Report } from "../../protocol/output.ts";
 import type { Task } from "../host/task.ts";
-import type { Session } from "../multiverse/session.ts";
+import type { Session } from "../session/session.ts";
 
 export interface ThreadData {
   source: string;
   /** Carries one `Answer` for each `Request`. */
   answers: MessagePort;
-  /** The thread sleeps on this until its answer is there. */
+  /** A shared flag that is set when an answer has been posted. The thread sleeps until then. */
   answered: Int32Array;
 }
 
@@ -18,7 +18,7 @@ export type Answer = { result: unknown } | { failure: Failure };
 
 const ENTRY = new URL("./run-worker.js", import.meta.url);
 
-/** Cells block on each call, so they get a thread of their own. The notebook waits while `receive` works. */
+/** Runs a notebook in a thread of its own, because cells block on each call. The notebook waits for each `receive`. */
 export async function evaluateInThread(
   session: Pick<Session, "call">,
   source: string,

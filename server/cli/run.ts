@@ -5,20 +5,24 @@ import { showControls } from "../../display/ansi.ts";
 import { MultiverseError } from "../../protocol/errors.ts";
 import type { CellError, Output, Report } from "../../protocol/output.ts";
 import { parseCells } from "../../workers/cells.ts";
+import { decodeText } from "../compose/files/text.ts";
+import { refusePath } from "../host/refuse-path.ts";
 import type { Task } from "../host/task.ts";
-import type { Session } from "../multiverse/session.ts";
-import { decodeText } from "../system/files/text.ts";
-import { listFiles, refusePath, saveFile } from "./run-files.ts";
-import { formatJson } from "./run-json.ts";
-import { formatText } from "./run-text.ts";
+import { formatJson } from "../reports/output-json.ts";
+import { formatText } from "../reports/output-text.ts";
+import type { Session } from "../session/session.ts";
+import { listFiles, saveFile } from "./run-files.ts";
 import { evaluateInThread } from "./run-thread.ts";
+import { writeOut } from "./write-out.ts";
 
 export interface RunOptions {
   notebook: string;
-  /** What `readNotebook` gave, so that a notebook in a pipe is read only once. */
+  /** The notebook's text, if the caller has read it already. A pipe can be read only once. */
   source?: string;
   json: boolean;
+  /** The folder to save printed files in. By default they are not saved. */
   out?: string;
+  /** The file to export the notebook to, with its outputs. */
   html?: string;
 }
 
@@ -29,7 +33,7 @@ interface Printed {
   follows: boolean;
 }
 
-/** Gives a notebook's text. Refuses one that cannot be read or has a syntax error. */
+/** Gives a notebook's text. Throws if the notebook cannot be read or has a syntax error. */
 export function readNotebook(path: string): string {
   let bytes: Buffer;
   try {
@@ -67,13 +71,14 @@ export async function runNotebook(session: Session, options: RunOptions, task: T
       if (report.error.code !== "stopped") task.notice(describeError(options.notebook, report.error));
     }
     if (report.type !== "output") return;
+    if (report.output.kind === "warning") return task.notice(`${options.notebook}: ${report.output.text}`);
     const key = `${report.cell} ${report.slot}`;
     const known = printed.get(key);
     const entry = { cell: report.cell, output: report.output, follows: report.follows === true };
     if (known) Object.assign(known, entry);
     else unwritten.push(entry);
     if (!known && (entry.follows || options.html !== undefined)) printed.set(key, entry);
-    // An output that follows a branch is final only when the notebook ends, and later ones wait their turn.
+    // An output that follows a branch is final only when the notebook ends, so it holds back later outputs.
     while (unwritten.length > 0 && !unwritten[0].follows) await write(unwritten.shift() as Printed);
   }
 
@@ -85,8 +90,8 @@ export async function runNotebook(session: Session, options: RunOptions, task: T
       error: errors.get(index),
     }));
     for (const { cell, output } of printed.values()) cells[cell].outputs.push(output);
-    // Loaded only now, since it brings a Markdown renderer with it.
-    const { exportNotebook } = await import("../http/export.ts");
+    // The exporter is loaded only when needed, because its Markdown renderer is slow to load.
+    const { exportNotebook } = await import("../reports/notebook-html.tsx");
     const page = await exportNotebook(session, { name: basename(options.notebook), source, cells });
     await writeFile(options.html, page).catch((error) => refusePath("write", options.html as string, error));
   }
@@ -111,11 +116,4 @@ function makeFolder(path: string): void {
   } catch (error) {
     refusePath("make the folder", path, error);
   }
-}
-
-/** Waits until the text has gone, so that a slow reader slows us down rather than filling memory. */
-function writeOut(text: string): Promise<void> {
-  return new Promise((resolve, reject) =>
-    process.stdout.write(text, (error) => (error ? reject(error) : resolve())),
-  );
 }

@@ -2,27 +2,29 @@ import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { realpathSync, statSync } from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
+import { readProject } from "../compose/project/read-project.ts";
 import { findHome, packageFolder } from "../host/folders.ts";
 import { startServer } from "../http/server.ts";
-import type { Session } from "../multiverse/session.ts";
-import { readProject } from "../system/project/read-project.ts";
+import { describeSetUpFailure } from "../operations/set-up.ts";
+import type { Session } from "../session/session.ts";
 import type { Console } from "./console.ts";
 
 export interface ServeOptions {
-  /** Absent when a moment is opened by itself. */
+  /** A compose file or its folder. It is absent when only `--moment` was given. */
   system?: string;
-  /** The system that our tutorials are written for. */
+  /** The folder of the example system, which the bundled tutorials are written for. */
   example: string;
   notebook?: string;
   port?: number;
+  /** Whether to start a browser. */
   open: boolean;
-  /** What loading the system had to say. */
+  /** The warnings from loading the system, for the page to show. */
   notices: string[];
 }
 
 function openBrowser(url: string): void {
   if (!process.env.DISPLAY && !process.env.WAYLAND_DISPLAY && !process.env.BROWSER) return;
-  // The URL is on the screen too, so a failure here needs no word.
+  // The address has been printed too, so a browser that fails to start needs no message.
   spawn("xdg-open", [url], { stdio: "ignore", detached: true })
     .on("error", () => {})
     .unref();
@@ -30,14 +32,14 @@ function openBrowser(url: string): void {
 
 interface Project {
   name: string;
-  /** The folder that holds `notebooks`. */
+  /** The parent of the user's `notebooks` folder. */
   folder: string;
   isExample: boolean;
 }
 
 async function findProject(session: Session, { system, example }: ServeOptions): Promise<Project> {
   if (system === undefined) {
-    // The store has no project's name, but the tutorials suit whatever has the example's containers.
+    // The store does not keep a project's name, so the example is recognised by the names of its containers.
     const { name, services } = readProject(example, new Map(), () => {});
     const { id: moment } = await session.call("prepare", {});
     const found = (await session.call("list_containers", { moment })).map(({ name }) => name);
@@ -46,14 +48,14 @@ async function findProject(session: Session, { system, example }: ServeOptions):
   }
   const folder = realpathSync(statSync(system).isDirectory() ? system : dirname(system));
   const isExample = folder === realpathSync(example);
-  // Our own folder may be read-only, and an upgrade would replace it.
+  // The example's notebooks go in the home, because the package may be read-only and an upgrade replaces it.
   return { name: session.name, folder: isExample ? findHome() : folder, isExample };
 }
 
-/** Serves until the console is stopped. */
+/** Serves the page until the user presses Ctrl-C, and gives the exit status. */
 export async function serve(session: Session, options: ServeOptions, console: Console): Promise<number> {
   const { name, folder, isExample } = await findProject(session, options);
-  const [server] = await Promise.all([
+  const [server, start] = await Promise.all([
     startServer(
       {
         session: { ...session, name },
@@ -67,9 +69,11 @@ export async function serve(session: Session, options: ServeOptions, console: Co
     ),
     session.call("prepare", {}, console),
   ]);
+  const failure = await session.call("find_set_up_failure", { moment: start.id });
+  if (failure) console.notice(`${describeSetUpFailure(failure)}\nThe page opens at that failure.`);
   process.stdout.write(`${server.url}\n`);
   console.notice(`Serving ${name}. Open that address in a browser; Ctrl-C stops.`);
-  if (options.open) openBrowser(server.url);
+  if (options.open) openBrowser(server.createLaunchUrl());
   if (!console.signal.aborted) await once(console.signal, "abort");
   await server.close();
   return 0;

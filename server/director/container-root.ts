@@ -1,6 +1,6 @@
 import { posix } from "node:path";
+import { type Container, type Mount, NETWORK_FILES, type System } from "../compose/system.ts";
 import type { Command } from "../machine/commands.ts";
-import type { Container, Mount, System } from "../system/system.ts";
 import {
   CGROUPS,
   CLONE,
@@ -19,9 +19,10 @@ import {
 export const NEW_NAMESPACES: number =
   CLONE.NEWNS | CLONE.NEWPID | CLONE.NEWUTS | CLONE.NEWIPC | CLONE.NEWCGROUP;
 
-/** The guest's own root, for as long as it takes to bind things from it. */
+/** Where the guest's own root is mounted inside a new container, until everything has been bound from it. */
 const HOST = "/dev/.host";
-const HARMLESS = MS.NOSUID | MS.NODEV | MS.NOEXEC;
+/** Mount flags that forbid set-uid programs, devices and execution. */
+const DATA_ONLY = MS.NOSUID | MS.NODEV | MS.NOEXEC;
 const DEVICES = ["null", "zero", "full", "random", "urandom", "tty"];
 const PRIVILEGED_DEVICES = ["fuse", "kmsg"];
 const TMPFS_FLAGS: Record<string, [flag: number, on: boolean]> = {
@@ -34,8 +35,8 @@ const TMPFS_FLAGS: Record<string, [flag: number, on: boolean]> = {
   nodev: [MS.NODEV, true],
   dev: [MS.NODEV, true],
 };
-/** Accepted by mount(8), unknown to tmpfs, and of no consequence here. */
-const IDLE_OPTIONS = /^(defaults|(no)?(dir|rel|strict)?atime|a?sync|dirsync|(no)?mand|r?private)$/;
+/** Options that mount(8) accepts and tmpfs itself would refuse. None of them matters in the guest. */
+const IGNORED_TMPFS_OPTIONS = /^(defaults|(no)?(dir|rel|strict)?atime|a?sync|dirsync|(no)?mand|r?private)$/;
 
 function mount(type: string, target: string, flags: number, options = ""): Command[] {
   return [
@@ -52,18 +53,53 @@ function bindReadOnly(source: string, target: string): Command[] {
   return [["bind", source, target], makeReadOnly(target)];
 }
 
-function mountTmpfs(target: string, options: string[]): Command[] {
-  let flags = HARMLESS;
+export function mountTmpfs(target: string, options: string[]): Command[] {
+  let flags = DATA_ONLY;
   for (const [flag, on] of options.filter((o) => Object.hasOwn(TMPFS_FLAGS, o)).map((o) => TMPFS_FLAGS[o])) {
     flags = on ? flags | flag : flags & ~flag;
   }
-  const rest = options.filter((option) => !Object.hasOwn(TMPFS_FLAGS, option) && !IDLE_OPTIONS.test(option));
+  const rest = options.filter(
+    (option) => !Object.hasOwn(TMPFS_FLAGS, option) && !IGNORED_TMPFS_OPTIONS.test(option),
+  );
   return mount("tmpfs", target, flags, rest.join(","));
 }
 
-function mountUsers(system: System, entry: Mount): Command[] {
+// These three are folders on the guest's host side, which sharing.ts and life-cycle.ts mount before a container starts.
+
+export const findTmpfsVolume = (name: string): string => `/run/tmpfs/${name}`;
+/** The terminals of a container with `tty`. The agent opens the first before the container exists. */
+export const findTerminals = (container: string): string => `/run/terminals/${container}`;
+
+/** The folder that is the container's /dev/shm, if other containers may share it. */
+export function findSharedMemory({ containers }: System, { name, ipc }: Container): string | undefined {
+  if (ipc === "host") return "/run/shm-of-host";
+  if (typeof ipc === "object") return `/run/shm-of/${ipc.shared_with}`;
+  const isJoined = containers.some(
+    (other) => typeof other.ipc === "object" && other.ipc.shared_with === name,
+  );
+  return isJoined ? `/run/shm-of/${name}` : undefined;
+}
+
+export function mountSharedMemory(target: string, { shm_size }: Container): Command[] {
+  return mount("tmpfs", target, DATA_ONLY, `mode=1777,size=${shm_size}`);
+}
+
+export function mountTerminals(target: string): Command[] {
+  return mount("devpts", target, MS.NOSUID | MS.NOEXEC, "newinstance,ptmxmode=0666,mode=0620,gid=5");
+}
+
+/** The source is made first, since an inspection may enter a container that has never started. */
+function bindHostFolder(source: string, target: string): Command[] {
+  return [
+    ["mkdir", HOST + source],
+    ["bind", HOST + source, target],
+  ];
+}
+
+function mountFromCompose(system: System, entry: Mount): Command[] {
   if (entry.type === "tmpfs") return mountTmpfs(entry.target, entry.options);
-  const folder = findVolumeFolder(system.volumes.findIndex(({ name }) => name === entry.volume));
+  const index = system.volumes.findIndex(({ name }) => name === entry.volume);
+  const folder = system.volumes[index]?.tmpfs ? findTmpfsVolume(entry.volume) : findVolumeFolder(index);
   const source = posix.join(HOST, folder, entry.subpath);
   const commands: Command[] = [["bind", source, entry.target]];
   if (!entry.is_file) commands.unshift(["mkdir", source]);
@@ -71,14 +107,37 @@ function mountUsers(system: System, entry: Mount): Command[] {
   return commands;
 }
 
-/** Devices are bound in one by one, onto mounts that allow no others: there is no device cgroup. */
-function fillDev({ name, privileged, shm_size }: Container): Command[] {
+/** The compose file's mounts, then our files in /etc, which a mount of the whole folder must not hide. */
+function mountAll(system: System, { name, mounts, dangling = {} }: Container): Command[] {
+  const follow = (target: string): string => dangling[target] ?? target;
+  const ours = NETWORK_FILES.filter((path) => !mounts.some(({ target }) => target === path));
+  return [
+    ...mounts.flatMap((entry) => mountFromCompose(system, { ...entry, target: follow(entry.target) })),
+    ...ours.map(
+      (path): Command => [
+        "bind",
+        `${HOST}${findContainerFolder(name)}/${posix.basename(path)}`,
+        follow(path),
+      ],
+    ),
+  ];
+}
+
+function fillSharedMemory(system: System, container: Container): Command[] {
+  if (container.ipc === "none") return [];
+  const shared = findSharedMemory(system, container);
+  return shared ? bindHostFolder(shared, "/dev/shm") : mountSharedMemory("/dev/shm", container);
+}
+
+/** No cgroup restricts devices. Instead /dev is mounted `nodev`, and each allowed device is bound into it. */
+function fillDev(system: System, container: Container): Command[] {
+  const { name, privileged, tty } = container;
   const devices = privileged ? [...DEVICES, ...PRIVILEGED_DEVICES] : DEVICES;
   return [
     ...devices.map((device): Command => ["bind", `${HOST}/dev/${device}`, `/dev/${device}`]),
-    ...mount("devpts", "/dev/pts", MS.NOSUID | MS.NOEXEC, "newinstance,ptmxmode=0666,mode=0620,gid=5"),
-    ...mount("tmpfs", "/dev/shm", HARMLESS, `mode=1777,size=${shm_size}`),
-    ...mount("mqueue", "/dev/mqueue", HARMLESS),
+    ...(tty ? bindHostFolder(findTerminals(name), "/dev/pts") : mountTerminals("/dev/pts")),
+    ...fillSharedMemory(system, container),
+    ...mount("mqueue", "/dev/mqueue", DATA_ONLY),
     ["symlink", "pts/ptmx", "/dev/ptmx"],
     ["symlink", "/proc/self/fd", "/dev/fd"],
     ...["stdin", "stdout", "stderr"].map(
@@ -101,14 +160,14 @@ function setSysctls({ sysctls }: Container): Command[] {
 }
 
 /**
- * Takes a process with new namespaces into the container's file system and network. It changes root first and
- * mounts after, so that the kernel resolves every target, symlinks included, inside the container.
+ * Commands that take a process with new namespaces into the container's file system and network. They change root
+ * before they mount, so that the kernel resolves every target, symlinks included, inside the container.
  */
 export function enterNewContainer(system: System, container: Container): Command[] {
   const { name, network, privileged } = container;
   const folder = findContainerFolder(name);
   const root = `${folder}/root`;
-  const locked = HARMLESS | (privileged ? 0 : MS.RDONLY);
+  const locked = DATA_ONLY | (privileged ? 0 : MS.RDONLY);
   return [
     ["join", `/run/netns/${"shared_with" in network ? network.shared_with : name}`],
     ["hostname", container.hostname],
@@ -116,15 +175,16 @@ export function enterNewContainer(system: System, container: Container): Command
     ...mount("tmpfs", `${root}/dev`, MS.NOSUID | (privileged ? 0 : MS.NODEV), "mode=755,size=64m"),
     ["mkdir", root + HOST],
     ["pivot", root, root + HOST],
-    ...mount("proc", "/proc", HARMLESS),
+    ...mount("proc", "/proc", DATA_ONLY),
     ...mount("sysfs", "/sys", locked),
     ...mount("cgroup2", CGROUPS, locked),
-    ...fillDev(container),
+    ...fillDev(system, container),
     ...bindReadOnly(`${HOST}${HOST_SDK}/libvoidstar.so`, "/usr/lib/libvoidstar.so"),
-    ...["hosts", "hostname", "resolv.conf"].map(
-      (file): Command => ["bind", `${HOST}${folder}/${file}`, `/etc/${file}`],
-    ),
-    ...container.mounts.flatMap((entry) => mountUsers(system, entry)),
+    // Programs look for this empty file to learn that they are in a container.
+    ["write", `${HOST}/run/dockerenv`, ""],
+    ...bindReadOnly(`${HOST}/run/dockerenv`, "/.dockerenv"),
+    ...mountAll(system, container),
+    ...(container.stubs ?? []).flatMap((stub) => bindReadOnly(`${HOST}${HOST_SDK}/libvoidstar.so`, stub)),
     ["detach", HOST],
     ["mkdir", container.working_dir],
     ...setSysctls(container),

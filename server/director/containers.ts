@@ -1,10 +1,9 @@
-import { createHash } from "node:crypto";
 import { MultiverseError } from "../../protocol/errors.ts";
 import type { ContainerInfo } from "../../protocol/history.ts";
-import type { Container } from "../system/system.ts";
+import { type Container, findContainerId } from "../compose/system.ts";
 import type { ContainerState, DirectorState, Turn, World } from "./state.ts";
 
-/** A container's definition beside its state. */
+/** One container of the system: its fixed definition, and its present state. */
 export interface Member {
   container: Container;
   state: ContainerState;
@@ -18,14 +17,12 @@ export function findMember(world: World, state: DirectorState, name: string): Me
   return listMembers(world, state).find(({ container }) => container.name === name);
 }
 
-function findId({ name }: Container): string {
-  return createHash("sha256").update(`container ${name}`).digest("hex");
-}
-
-/** Finds a container as a user may call it: by name, by id, or by its service if that has only one. */
+/** Finds a container as a user may call it: by name, by id, or by a service that has no other container. */
 export function requireMember(world: World, state: DirectorState, name: string): Member {
   const members = listMembers(world, state);
-  const others = members.filter(({ container }) => container.service === name || findId(container) === name);
+  const others = members.filter(
+    ({ container }) => container.service === name || findContainerId(container.name) === name,
+  );
   const member = findMember(world, state, name) ?? (others.length === 1 ? others[0] : undefined);
   if (member) return member;
   const names = members.map(({ container }) => container.name).join(", ");
@@ -35,7 +32,7 @@ export function requireMember(world: World, state: DirectorState, name: string):
 export function describeMember({ container, state }: Member): ContainerInfo {
   return {
     name: container.name,
-    id: findId(container),
+    id: findContainerId(container.name),
     state: state.status,
     image: container.image.name,
     image_id: container.image.id,
@@ -44,11 +41,12 @@ export function describeMember({ container, state }: Member): ContainerInfo {
   };
 }
 
+/** Adds an event to `containers.meta_events`. */
 export function reportChange(turn: Turn, container: Container, event: string, more: object = {}): void {
   const { name, image } = container;
   turn.events.push({
     kind: "meta",
     source: { name: "containers_meta", container: name },
-    fields: { event, name, id: findId(container), image: image.name, ...more },
+    fields: { event, name, id: findContainerId(container.name), image: image.name, ...more },
   });
 }

@@ -1,21 +1,29 @@
+// The director decides what happens in the guest: it starts containers, checks their health, injects faults and
+// runs test commands. It is a pure function from its state and one step to a new state and commands for the agent.
 import type { Stop } from "../machine/machine.ts";
 import type { GuestRecord, RecordType, Step } from "../machine/records.ts";
-import { beginComposer, compose } from "./composer/composer.ts";
-import { noteTaskExit } from "./composer/tasks.ts";
+import { advanceChange, findChangeTime } from "./change.ts";
+import { noteTestCommandExit } from "./composer/commands.ts";
+import { createComposerState, runComposer } from "./composer/composer.ts";
 import { findMember, listMembers, reportChange } from "./containers.ts";
+import { serveDns } from "./dns.ts";
+import { noteDriveSpace } from "./drive-space.ts";
 import {
-  beginFaults,
   confirmRequest,
-  followFaults,
+  createFaultState,
+  finishFaults,
   listFaultTimes,
   stopFaults,
   updateFaults,
 } from "./faults/injector.ts";
 import { checkHealth, noteCheckExit, noteCheckOutput } from "./health.ts";
+import { noteHookExit, runHooks } from "./hooks.ts";
 import { parseOomKill } from "./journal.ts";
 import { noteDied, noteOutOfMemory, noteStarted, startContainers } from "./life-cycle.ts";
 import { prepareGuest } from "./prepare-guest.ts";
-import { failSetUp, findGiveUpTime, judgeSetUp, SET_UP_LIMIT } from "./set-up.ts";
+import { notePlaced } from "./put-file.ts";
+import { beginScriptedFaults } from "./script.ts";
+import { failSetUp, findGiveUpTime, findSetUpLimit, judgeSetUp } from "./set-up.ts";
 import {
   beginTurn,
   type Decision,
@@ -26,7 +34,7 @@ import {
 } from "./state.ts";
 import { parseTag } from "./tags.ts";
 
-/** The decision at step 0. */
+/** The decision at step 0, which prepares a freshly booted guest for the system. */
 export function beginHistory(world: World, now: number): Decision {
   const containers = world.system.containers.map(() => ({
     status: "created" as const,
@@ -40,8 +48,8 @@ export function beginHistory(world: World, now: number): Decision {
       complaints: "",
       containers,
       random: { key: `${world.seed}`, draws: 0 },
-      faults: beginFaults(world),
-      composer: beginComposer(world),
+      faults: createFaultState(world),
+      composer: createComposerState(world),
     },
     now,
   );
@@ -50,16 +58,21 @@ export function beginHistory(world: World, now: number): Decision {
   return turn;
 }
 
-/** When the director next wants to act. The VM must pause there, and it issues commands nowhere else. */
+/**
+ * The time, and the types of record, at which the director next wants to act. The VM must pause at whichever comes
+ * first. The director issues commands at no other step.
+ */
 export function findWake(state: DirectorState): Required<Omit<Stop, "step">> {
   if (state.phase === "failed") return { ns: Number.POSITIVE_INFINITY, types: ["exited"] };
   const starting = state.phase === "starting";
   const times = [
     ...state.containers.flatMap(({ restart_at, health }) => [restart_at, health?.due]),
     state.settled_by,
+    findChangeTime(state.change),
     state.composer?.next_at,
+    state.script?.faults[0]?.at,
     ...listFaultTimes(state.faults),
-    ...(starting ? [SET_UP_LIMIT, ...state.containers.map(findGiveUpTime)] : []),
+    ...(starting ? [findSetUpLimit(state), ...state.containers.map(findGiveUpTime)] : []),
   ];
   const types: RecordType[] = ["exited", "control"];
   if (starting) types.push("sink");
@@ -67,12 +80,14 @@ export function findWake(state: DirectorState): Required<Omit<Stop, "step">> {
   return { ns: Math.min(...times.filter((time) => time !== undefined)), types };
 }
 
+/** Preparation has succeeded if its script exits with 0, and neither the script nor the agent has printed anything. */
 function observePreparation(turn: Turn, record: GuestRecord): void {
   const { state } = turn;
   if ("data" in record) {
     state.complaints = `${state.complaints}${record.data.toString().trim()}\n`.slice(0, 2000);
   } else if (record.type === "exited" && record.value === 0 && !state.complaints) {
     state.phase = "starting";
+    turn.commands.push(...serveDns(turn.world.system));
   } else if (record.type === "exited") {
     failSetUp(
       turn,
@@ -82,7 +97,10 @@ function observePreparation(turn: Turn, record: GuestRecord): void {
   }
 }
 
-/** A line written to `/CONTAINER/.control` in the output folder, by our own scripts. */
+/**
+ * Handles a line that our own code in a container wrote to `.control` in its output folder: either the container's
+ * mounts are ready, or it asks to stop faults. `path` is `/CONTAINER/.control`.
+ */
 function observeControl(turn: Turn, path: string, text: string): void {
   const member = findMember(turn.world, turn.state, path.split("/")[1]);
   if (member && text === "entered\n") member.state.pid = member.state.launched;
@@ -90,7 +108,7 @@ function observeControl(turn: Turn, path: string, text: string): void {
   if (seconds) stopFaults(turn, Number(seconds));
 }
 
-/** Gives the change that a record calls for, if any. Most records are output, which calls for none. */
+/** Gives the change of state that a record calls for, if any. Most records are output, and change nothing. */
 function findEffect(state: DirectorState, record: GuestRecord): ((turn: Turn) => void) | undefined {
   const tag = parseTag(record.tag);
   if (state.phase === "preparing" && (record.type === "failed" || tag.role === "prepare")) {
@@ -101,17 +119,28 @@ function findEffect(state: DirectorState, record: GuestRecord): ((turn: Turn) =>
       turn.state.settled_by = turn.now;
     };
   }
+  if (record.type === "sample" && tag.role === "drive")
+    return (turn) => noteDriveSpace(turn, tag.index, record.data.toString());
   if (record.type === "control") return (turn) => observeControl(turn, record.tag, record.data.toString());
   if (record.type === "exited" && tag.role === "test")
-    return (turn) => noteTaskExit(turn, tag.serial, record.value);
+    return (turn) => noteTestCommandExit(turn, tag.serial, record.value);
+  if (record.type === "exited" && tag.role === "put") return (turn) => notePlaced(turn, record.value);
   if (record.type === "exited" && tag.role === "network") {
     return (turn) => {
       turn.state.faults.network.changing = false;
     };
   }
+  if (tag.role === "cleanup" || (tag.role === "main" && tag.hook)) {
+    if (record.type !== "exited") return undefined;
+    return (turn) => {
+      const member = findMember(turn.world, turn.state, tag.container);
+      if (member && tag.role === "main" && tag.hook) noteHookExit(turn, member, tag.hook, record.value);
+      else if (member) member.state.cleaning = undefined;
+    };
+  }
   const kill = record.type === "journal" ? parseOomKill(record.data.toString()) : undefined;
-  const isOurs = tag.role === "check" || (tag.role === "main" && "value" in record);
-  if (!kill && !isOurs) return undefined;
+  const concernsContainer = tag.role === "check" || (tag.role === "main" && "value" in record);
+  if (!kill && !concernsContainer) return undefined;
   return (turn) => {
     const member = findMember(
       turn.world,
@@ -127,23 +156,27 @@ function findEffect(state: DirectorState, record: GuestRecord): ((turn: Turn) =>
   };
 }
 
+/** Does whatever is due. The order of these calls is part of history. */
 function act(turn: Turn, events: NewEvent[]): void {
   const { state } = turn;
   if (state.phase === "preparing" || state.phase === "failed") return;
   if (turn.now >= (state.settled_by ?? 0)) state.settled_by = undefined;
+  advanceChange(turn);
   startContainers(turn);
   if (events.some((event) => event.kind === "sdk" && event.fields?.antithesis_setup)) state.announced = true;
-  if (state.phase === "starting") judgeSetUp(turn);
+  if (state.phase === "starting" && state.change?.type !== "restart") judgeSetUp(turn);
   updateFaults(turn);
-  compose(turn);
-  followFaults(turn);
-  // A fault that has just ended may have released one.
+  if (!state.change) runComposer(turn);
+  beginScriptedFaults(turn);
+  finishFaults(turn);
+  // A fault that has just ended may have let its container start again.
   startContainers(turn);
   for (const member of listMembers(turn.world, state)) checkHealth(turn, member);
+  runHooks(turn);
   confirmRequest(turn);
 }
 
-/** A pure function: what follows from one more step, whose records gave `events`. Mostly nothing does. */
+/** The decision that follows from one more step, whose records gave `events`. Most steps call for no decision. */
 export function direct(
   world: World,
   state: DirectorState,

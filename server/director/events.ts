@@ -2,19 +2,19 @@ import { isFailedAssertion } from "../../protocol/assertions.ts";
 import type { GuestRecord, Step } from "../machine/records.ts";
 import { parseJournal } from "./journal.ts";
 import { listLines } from "./lines.ts";
-import { parseSinkWrite } from "./sink.ts";
+import { parseSinkWrite, recoverRecord } from "./sink.ts";
 import type { Mark, NewEvent } from "./state.ts";
 import { parseTag, type Tag } from "./tags.ts";
 
-/** What a step's records say by themselves, whatever came before. */
+/** What can be read from a step's records alone, without the director's state. */
 export interface Observations {
   events: NewEvent[];
   marks: Mark[];
-  /** What terminals showed. */
+  /** The bytes that each terminal printed, and each process that works for an input. */
   screens: { terminal: string; bytes: Buffer }[];
 }
 
-/** The sample is the cgroup's memory.current, then its cpu.stat. */
+/** `text` is the content of the cgroup's memory.current, followed by that of its cpu.stat. */
 function parseSample(container: string, text: string): NewEvent {
   const cpu_seconds = Number(/usage_usec (\d+)/.exec(text)?.[1] ?? 0) / 1e6;
   return {
@@ -33,12 +33,13 @@ function parseEvents(record: GuestRecord, tag: Tag): NewEvent[] {
     case "stdout":
     case "stderr": {
       const stream = record.type === "stdout" ? "info" : "error";
-      if (commandSource) return listLines("command", { ...commandSource, stream }, record.data);
+      if (commandSource)
+        return listLines("command", { ...commandSource, stream }, record.data).map(recoverRecord);
       if (tag.role === "network")
         return listLines("journal", { name: "fault_injector", stream }, record.data);
       if (tag.role !== "main" && tag.role !== "test") return [];
       const name = tag.role === "test" ? tag.command : tag.container;
-      return listLines("output", { name, container: tag.container, stream }, record.data);
+      return listLines("output", { name, container: tag.container, stream }, record.data).map(recoverRecord);
     }
     case "exited":
       return commandSource
@@ -79,7 +80,7 @@ export function observeStep({ records }: Step): Observations {
         subject: tag.id,
         value: record.value,
       });
-    } else if (tag.role === "terminal") {
+    } else if (tag.role !== "command") {
       seen.screens.push({ terminal: tag.id, bytes: record.data });
     }
   }

@@ -1,18 +1,17 @@
+// Copies a debugging tool into a running guest, over as many inputs as its size requires.
 import { readFileSync } from "node:fs";
 import { posix } from "node:path";
 import { findBlob } from "../host/cache.ts";
+import type { ToolFile } from "../kit/debug-tools.ts";
 import type { Command } from "../machine/commands.ts";
-import type { ToolFile } from "../machine/kit/debug-tools.ts";
 import { HOST_TOOLS } from "./layout.ts";
+import { MAX_PAYLOAD_BYTES } from "./payload.ts";
 
-/** Part of a file. It names its bytes by digest, so another version of a tool makes another history. */
+/** The bytes of a file from `start` up to `end`. It has the file's digest, so another version makes another history. */
 export interface Piece extends ToolFile {
   start: number;
   end: number;
 }
-
-/** The inbox holds 2 MB, and the director may have commands of its own for the same step. */
-const BYTES_PER_INPUT = 7 << 18;
 
 /** Cuts files into lists of pieces, each of which fits in one input. */
 export function cutIntoPieces(files: ToolFile[]): Piece[][] {
@@ -22,7 +21,7 @@ export function cutIntoPieces(files: ToolFile[]): Piece[][] {
     for (let start = 0; start < file.size; ) {
       if (room === 0) {
         inputs.push([]);
-        room = BYTES_PER_INPUT;
+        room = MAX_PAYLOAD_BYTES;
       }
       const end = Math.min(file.size, start + room);
       inputs[inputs.length - 1].push({ ...file, start, end });

@@ -1,14 +1,14 @@
 import { createHash } from "node:crypto";
 import { posix } from "node:path";
+import type { Container } from "../compose/system.ts";
 import type { Command } from "../machine/commands.ts";
-import { placeDisks } from "../machine/qemu-arguments.ts";
-import type { Container, Ownership } from "../system/system.ts";
+import { placeDisks } from "../machine/disk-windows.ts";
+import { listDrives } from "./drives.ts";
 import {
   CGROUPS,
   CORES,
   findCgroup,
   findContainerFolder,
-  findVolumeFolder,
   formatCpuLimit,
   HOST_CGROUP,
   HOST_CORES,
@@ -25,68 +25,43 @@ import {
 import { listNetworkScript } from "./network.ts";
 import { spawnHostScript } from "./shell.ts";
 import type { World } from "./state.ts";
+import { createWritables } from "./writable.ts";
 
 const MAX_PROCESSES = 8192;
-/** Twice the kernel's own measure, so that a fork bomb leaves it room for a command on the host side. */
+/** In bytes. It is twice what the kernel assumes, so that a fork bomb leaves room for a command on the host side. */
 const RAM_PER_PROCESS = 256 << 10;
-/** Kept from the containers, for the agent and for looking at a guest that is full. */
+/** RAM that containers may not use, so that the agent and inspections still work when the guest is full. */
 const RESERVED_KIB = 32 << 10;
 const RLIMIT_CORE = 4;
 
-/** The agent passes a write to `.control` on to the director. The sleep lets the network mend first. */
+/** The agent passes a write to `.control` on to the director. The sleep gives network faults time to end. */
 const STOP_FAULTS_SCRIPT = `#!${TOOLS}/bash
 [[ $1 =~ ^[0-9]{1,7}([.][0-9]+)?$ ]] || { echo "usage: $0 SECONDS" >&2; exit 2; }
 echo "stop_faults $1" >>${OUTPUT_DIR}/.control
 exec ${TOOLS}/sleep 0.1
 `;
 
+/** Reseeds the guest kernel's random numbers. */
 export function reseed(bytes: string): Command {
   return ["seed", createHash("sha256").update(bytes).digest()];
 }
 
 /**
- * DAX maps files straight from the disk. That keeps them out of snapshots, and out of page reclaim, whose
- * unflushed accessed bits would let the size of QEMU's TLB, which follows host time, into history.
+ * Mounts every image but the kit's. With DAX, files are mapped straight from the image and not copied into the page
+ * cache, which keeps them out of snapshots.
  */
-function mountDisks({ disks }: World): Command[] {
+function mountImages({ disks, system }: World): Command[] {
+  // The storage of the drives, if there is any, is the first pmem device.
+  const firstDevice = listDrives(system).length > 0 ? 1 : 0;
   return placeDisks(disks).flatMap(({ gib }, index): Command[] =>
     index === 0
       ? []
       : [
           ["disk", index, gib],
           ["mkdir", `/disks/${index}`],
-          ["mount", `/dev/pmem${index}`, `/disks/${index}`, "erofs", MS.RDONLY, "dax=always"],
+          ["mount", `/dev/pmem${firstDevice + index}`, `/disks/${index}`, "erofs", MS.RDONLY, "dax=always"],
         ],
   );
-}
-
-function findDiskFolder({ disks }: World, digest: string): string {
-  return `/disks/${disks.findLastIndex((disk) => disk.digest === digest)}`;
-}
-
-/** Makes `target` a writable folder in RAM that starts as `lower`, or empty. */
-function mountWritable(target: string, root: Ownership, lower: string | undefined, flags: number): Command[] {
-  const [upper, work, link] = ["upper", "work", "lower"].map((part) => `/state${target}/${part}`);
-  const folder: Command[] = [
-    ["mkdir", upper],
-    ["own", upper, root.uid, root.gid, root.mode],
-  ];
-  if (!lower) return [...folder, ["bind", upper, target]];
-  return [
-    ...folder,
-    ["mkdir", work],
-    ["mkdir", target],
-    // The link keeps commas and colons in a user's path out of the mount options.
-    ["symlink", lower, link],
-    [
-      "mount",
-      "overlay",
-      target,
-      "overlay",
-      flags,
-      `lowerdir=${link},upperdir=${upper},workdir=${work},redirect_dir=on`,
-    ],
-  ];
 }
 
 function createCgroups({ system }: World): Command[] {
@@ -103,7 +78,7 @@ function createCgroups({ system }: World): Command[] {
   ];
 }
 
-/** Cores are RAM, so a crash loop must not fill the guest with them. */
+/** Turns on core dumps. They are kept in RAM, so a limit stops a crash loop from filling the guest. */
 function keepCores({ system }: World): Command[] {
   return [
     ["mkdir", HOST_CORES],
@@ -114,26 +89,26 @@ function keepCores({ system }: World): Command[] {
     ]),
     ["write", "/proc/sys/kernel/core_pattern", `${CORES}/core.%p`],
     ["write", "/proc/sys/fs/suid_dumpable", "2"],
-    // Every process inherits these two. The default filter leaves out DAX mappings, which hold a program's variables.
+    // Without this the kernel logs only traps, and nothing would show that a child process had aborted.
+    ["write", "/proc/sys/kernel/print-fatal-signals", "1"],
+    // Every process inherits the next two settings. The default filter leaves out DAX mappings, which hold a program's variables.
     ["write", "/proc/self/coredump_filter", "0xb3"],
     ["limit", RLIMIT_CORE, -1, -1],
   ];
 }
 
-function createContainer(world: World, container: Container): Command[] {
-  const { name, image, memory_limit, pids_limit, cpu_limit } = container;
+function createContainer(container: Container): Command[] {
+  const { name, memory_limit, pids_limit, cpu_limit } = container;
   const [folder, cgroup] = [findContainerFolder(name), findCgroup(name)];
   const limits = {
     "memory.max": memory_limit,
     "pids.max": pids_limit,
     "cpu.max": cpu_limit && formatCpuLimit(cpu_limit),
   };
-  const flags = container.privileged ? 0 : MS.NODEV;
   return [
-    ...mountWritable(`${folder}/root`, image.root, findDiskFolder(world, image.disk), flags),
     ["write", `${folder}/hosts`, container.hosts],
     ["write", `${folder}/hostname`, `${container.hostname}\n`],
-    // Nothing listens there, so a name that /etc/hosts lacks fails at once.
+    // This is the address of Docker's name server, at which the agent answers.
     ["write", `${folder}/resolv.conf`, "nameserver 127.0.0.11\noptions ndots:0 timeout:1 attempts:1\n"],
     ["mkdir", cgroup],
     ...Object.entries(limits).flatMap(([file, limit]): Command[] =>
@@ -142,7 +117,8 @@ function createContainer(world: World, container: Container): Command[] {
   ];
 }
 
-function spawnScript(world: World): Command {
+/** Starts the script that builds the networks, and limits the containers to the RAM that is left. */
+function spawnPreparation(world: World): Command {
   const script = [
     "set -e",
     ...listNetworkScript(world.system),
@@ -153,7 +129,7 @@ function spawnScript(world: World): Command {
   return spawnHostScript({ role: "prepare" }, script);
 }
 
-/** From a freshly booted guest to one in which containers can start, once the script has exited. */
+/** Commands that prepare a freshly booted guest. Containers can start once the last, a script, has exited. */
 export function prepareGuest(world: World): Command[] {
   const { system } = world;
   return [
@@ -171,10 +147,7 @@ export function prepareGuest(world: World): Command[] {
     ),
     ["mkdir", SINK],
     ["sink", SINK],
-    ["mkdir", "/state"],
-    // Files are RAM too. A full disk is easier to understand than every process being killed.
-    ["mount", "state", "/state", "tmpfs", MS.NODEV, "size=75%,nr_inodes=0,mode=755"],
-    // So that a script can name our bash by one path on both sides.
+    // This link gives our tools the same path on the host side as inside containers.
     ["mkdir", posix.dirname(TOOLS)],
     ["symlink", HOST_TOOLS, TOOLS],
     ["write", `${HOST_TOOLS}/${STOP_FAULTS}`, STOP_FAULTS_SCRIPT],
@@ -182,12 +155,9 @@ export function prepareGuest(world: World): Command[] {
     ["bind", `${HOST_SDK}/multiverse-assert`, `${HOST_TOOLS}/multiverse-assert`],
     ...keepCores(world),
     ...createCgroups(world),
-    ...mountDisks(world),
-    ...system.volumes.flatMap(({ root, content }, index) => {
-      const lower = content && findDiskFolder(world, content.disk) + content.path;
-      return mountWritable(findVolumeFolder(index), root, lower, MS.NODEV);
-    }),
-    ...system.containers.flatMap((container) => createContainer(world, container)),
-    spawnScript(world),
+    ...mountImages(world),
+    ...createWritables(world),
+    ...system.containers.flatMap(createContainer),
+    spawnPreparation(world),
   ];
 }

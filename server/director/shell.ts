@@ -1,23 +1,23 @@
 import { MultiverseError } from "../../protocol/errors.ts";
+import { capabilityNames } from "../compose/project/linux.ts";
+import type { Container } from "../compose/system.ts";
 import { type Command, encodeCommands } from "../machine/commands.ts";
-import { capabilityNames } from "../system/project/linux.ts";
-import type { Container } from "../system/system.ts";
 import { HOST_CGROUP, HOST_TOOLS, OUTPUT_DIR, STOP_FAULTS, TOOLS } from "./layout.ts";
 import { formatTag, type Tag } from "./tags.ts";
 
 export const MAX_SCRIPT_BYTES: number = 1 << 20;
-/** Linux allows one argument 128 KiB. */
+/** Linux limits one argument to 128 KiB, so a longer script is passed through a file descriptor. */
 const MAX_ARGUMENT_BYTES = 120 << 10;
 
 const SYSTEM_PATH = "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin";
 const HOST_ENV: string[] = [`PATH=${SYSTEM_PATH}:${HOST_TOOLS}`, "HOME=/root", `SHELL=${HOST_TOOLS}/bash`];
 
-/** Gives a process the limits, user, folder and environment of the container's own. */
+/** Commands that give a process the same limits, user, folder and environment as the container's main process. */
 export function becomeProcessOf(container: Container, extraEnv: Record<string, string> = {}): Command[] {
   const { user, ulimits, capabilities } = container;
   const injected = {
     ANTITHESIS_OUTPUT_DIR: OUTPUT_DIR,
-    // For an SDK that cannot load libvoidstar, as in Go without cgo.
+    // An SDK that cannot load libvoidstar, such as Go's without cgo, writes to this file instead.
     ANTITHESIS_SDK_LOCAL_OUTPUT: `${OUTPUT_DIR}/sdk.jsonl`,
     ANTITHESIS_STOP_FAULTS: `${TOOLS}/${STOP_FAULTS}`,
   };
@@ -36,7 +36,7 @@ export function raisePrivileges(container: Container): Container {
   return { ...container, user: { uid: 0, gid: 0, groups: [] }, capabilities: [...capabilityNames.keys()] };
 }
 
-/** Prepares to run our bash, in a container or on the guest's host side. The image's own tools come first. */
+/** Prepares to run our bash, in a container or on the guest's host side. The image's own tools come first on PATH. */
 export function becomeShellOf(
   container: Container | undefined,
   extraEnv: Record<string, string> = {},
@@ -46,7 +46,7 @@ export function becomeShellOf(
   }
   return becomeProcessOf(container, {
     PATH: `${container.env.PATH ?? SYSTEM_PATH}:${TOOLS}`,
-    // Without it bash looks the user up, and a static program can crash on an image's NSS modules.
+    // Without SHELL, bash looks the user up, and our static bash can crash on an image's NSS modules.
     SHELL: container.env.SHELL ?? `${TOOLS}/bash`,
     ...extraEnv,
   });

@@ -1,88 +1,47 @@
-import { availableParallelism } from "node:os";
+// Causality analysis asks when a failure became likely. It rewinds the failing history to several points, runs
+// reseeded "futures" from each, and counts how many break the same property. curve.ts chooses the points.
 import { MultiverseError } from "../../protocol/errors.ts";
 import type { Causality } from "../../protocol/exploration.ts";
 import type { Arguments } from "../../protocol/operations.ts";
 import { silentTask, type Task } from "../host/task.ts";
-import type { Store } from "../multiverse/store/database.ts";
-import { discardTimeline } from "../multiverse/store/discard.ts";
-import { listMarks } from "../multiverse/store/marks.ts";
-import {
-  describeMoment,
-  findLastBefore,
-  getStep,
-  type Moment,
-  passesThrough,
-  requireMoment,
-  walkBack,
-} from "../multiverse/store/moments.ts";
-import { hashId } from "../multiverse/store/timelines.ts";
-import type { Engine } from "../multiverse/travel.ts";
-import { isContainerExit } from "./built-ins.ts";
+import type { Engine } from "../replay/travel.ts";
+import { discardTimeline } from "../store/discard.ts";
+import { readOutcomes, withSearchLock, writeOutcomes } from "../store/explorations.ts";
+import { describeMoment, findLastBefore, getStep, passesThrough, requireMoment } from "../store/moments.ts";
+import { hashId } from "../store/timelines.ts";
 import { estimate, findJumps, type History, traceCurve } from "./curve.ts";
-import type { Observation } from "./observations.ts";
-import { isViolation } from "./properties.ts";
-import { isGuestPanic, readObservations, runRollout } from "./rollout.ts";
-import { readSaved, withSaved, writeSaved } from "./saved.ts";
+import { findFailure, findGrace, findSetUp } from "./failure.ts";
+import { hireHelpers, type OpenFleet } from "./fleet.ts";
+import { runFuture } from "./future.ts";
+import type { FutureOrder } from "./job-messages.ts";
 
-const USUAL_SAMPLES = 400;
-/** A future may take this much longer to fail than the history did: a share of its length, or these seconds. */
-const GRACE = { share: 0.25, least: 1 };
+const DEFAULT_SAMPLES = 400;
 
-function findSetUp(store: Store, end: Moment): Moment {
-  const marks = [...walkBack(end)].flatMap(({ timeline, lastStep }) =>
-    listMarks(store, timeline, ["ready"]).filter(({ moment }) => moment.step <= lastStep),
-  );
-  return marks.at(0)?.moment ?? getStep(store, end.timeline, 0);
-}
-
-async function findFailure(store: Store, end: Moment, ready: Moment, property: string): Promise<Moment> {
-  const violations = (await readObservations(store, end))
-    .filter((seen) => seen.moment.step > ready.step || !isContainerExit(seen))
-    .filter(isViolation);
-  const first = violations.find(({ name }) => name === property);
-  if (first) return requireMoment(store, first.moment.id);
-  const names = [...new Set(violations.map(({ name }) => JSON.stringify(name)))].slice(0, 10);
-  const remedy =
-    names.length > 0
-      ? `These did: ${names.join(", ")}.`
-      : "Pass a counterexample that `multiverse explore` found.";
-  throw new MultiverseError(
-    "input",
-    `${JSON.stringify(property)} did not break in the history of that moment. ${remedy}`,
-  );
-}
-
-/** On every core. It waits for all work that has begun, even when some fails. */
-async function mapInParallel<Item, Result>(
+/** Maps the items, each when `schedule` lets it. After a failure, no new item starts, and the running ones are awaited. */
+async function mapInTurn<Item, Result>(
+  schedule: (work: () => Promise<unknown>) => Promise<unknown>,
   items: Item[],
   work: (item: Item) => Promise<Result>,
 ): Promise<Result[]> {
-  const results: Result[] = [];
   const errors: unknown[] = [];
-  let next = 0;
-  async function takeItems(): Promise<void> {
-    while (next < items.length && errors.length === 0) {
-      const index = next++;
-      results[index] = await work(items[index]);
-    }
-  }
-  await Promise.all(
-    Array.from({ length: availableParallelism() }, () => takeItems().catch((error) => errors.push(error))),
-  );
+  const attempt = async (item: Item) =>
+    errors.length > 0 ? undefined : work(item).catch((error) => void errors.push(error));
+  const results = await Promise.all(items.map((item) => schedule(() => attempt(item))));
   if (errors.length > 0) throw errors[0];
-  return results;
+  return results as Result[];
 }
 
 export async function analyseCausality(
   engine: Engine,
   args: Arguments<"causality">,
   task: Task,
+  openFleet?: OpenFleet,
 ): Promise<Causality> {
   const { store } = engine;
-  const { property, samples = USUAL_SAMPLES } = args;
+  const { property, samples = DEFAULT_SAMPLES } = args;
   const end = requireMoment(store, args.moment);
   const ready = findSetUp(store, end);
-  const failure = await findFailure(store, end, ready, property);
+  const failure = requireMoment(store, (await findFailure(store, end, property)).moment.id);
   const from = args.from === undefined ? ready : requireMoment(store, args.from);
   if (from.step >= failure.step || !passesThrough(failure, from.timeline.key, from.step)) {
     throw new MultiverseError(
@@ -91,48 +50,64 @@ export async function analyseCausality(
     );
   }
   const [first, last] = [from, failure].map(describeMoment);
-  const until = last.vtime + (args.grace ?? Math.max(GRACE.least, (last.vtime - first.vtime) * GRACE.share));
+  const until = last.vtime + (args.grace ?? findGrace(last.vtime - first.vtime));
   const at = (step: number) => describeMoment(getStep(store, failure.timeline, step));
-  const breaks = (seen: Observation): boolean => isViolation(seen) && seen.name === property;
   const name = `causality-${hashId(last.id, property, until)}`;
+  const helpers = openFleet && hireHelpers(store, openFleet, failure, task);
+  // A fleet queues its own orders.
+  const schedule = helpers ? (work: () => Promise<unknown>) => work() : engine.pool.inBackground;
 
-  // Only each future's outcome is kept, so a run that was stopped or is repeated costs nothing twice.
-  const points = await withSaved(store, name, task, async () => {
-    const outcomes = readSaved<Record<string, boolean>>(store, name) ?? {};
+  async function tryHere(order: FutureOrder): Promise<boolean> {
+    const { timeline, isHit, error } = await runFuture(engine, order, { ...silentTask, signal: task.signal });
+    discardTimeline(store, timeline);
+    if (error) throw error;
+    return isHit;
+  }
+
+  // A future's history is discarded, but its outcome is saved, so a stopped or repeated analysis runs no future twice.
+  const points = await withSearchLock(store, name, task, async () => {
+    /** Whether each future broke the property, by "STEP NUMBER". */
+    const outcomes = readOutcomes<Record<string, boolean>>(store, name) ?? {};
     let [done, ran] = [0, 0];
+    /** The finished futures of each step. */
+    const tallies = new Map<number, { samples: number; failures: number }>();
+
+    function report(): void {
+      const steps = [...tallies].sort(([a], [b]) => a - b);
+      const points = steps.map(([step, tally]) => ({ moment: at(step), ...estimate([tally]) }));
+      const curve = { failure: last, points, jumps: [] };
+      task.progress({ label: "Trying other futures", done, total: samples, unit: "items", curve });
+    }
 
     async function tryFuture(step: number, number: number): Promise<boolean> {
       const start = at(step);
-      const job = { start, seed: btoa(`${name} ${number} ${step}`), seconds: until - start.vtime };
-      const { timeline, observations, error } = await runRollout(
-        engine,
-        job,
-        { isEnough: breaks },
-        {
-          ...silentTask,
-          signal: task.signal,
-        },
-      );
-      discardTimeline(store, timeline);
-      if (error && !isGuestPanic(error)) throw error;
+      const future = { start, seed: btoa(`${name} ${number} ${step}`), seconds: until - start.vtime };
+      const order = { future, property };
+      const isHit = helpers ? (await helpers.run(order)).isHit === true : await tryHere(order);
       ran++;
-      return observations.some(breaks);
+      return isHit;
     }
 
     const history: History = {
       first,
       last,
-      findPlace: (vtime) => describeMoment(findLastBefore(store, failure, Math.round(vtime * 1e9))),
+      findPosition: (vtime) => describeMoment(findLastBefore(store, failure, Math.round(vtime * 1e9))),
       tryFutures: (futures) =>
-        mapInParallel(futures, async ({ place: { step }, number }) => {
-          task.progress({ label: "Trying other futures", done: done++, total: samples, unit: "items" });
+        mapInTurn(schedule, futures, async ({ position: { step }, number }) => {
           const key = `${step} ${number}`;
           outcomes[key] ??= await tryFuture(step, number);
+          const tally = tallies.get(step) ?? { samples: 0, failures: 0 };
+          tallies.set(step, { samples: tally.samples + 1, failures: tally.failures + Number(outcomes[key]) });
+          done++;
+          report();
           return outcomes[key];
         }),
     };
-    return traceCurve(history, samples).finally(() => ran > 0 && writeSaved(store, name, outcomes));
-  });
+    report();
+    return traceCurve(history, samples).finally(
+      () => ran > 0 && writeOutcomes(store, name, end.timeline.multiverse, outcomes),
+    );
+  }).finally(() => helpers?.close());
 
   const certain = { samples: 0, failures: 0, probability: 1, low: 1, high: 1 };
   return {

@@ -1,9 +1,10 @@
 import { z } from "zod";
 import { type Evidence, PROPERTY_TYPES, type PropertyType } from "../../protocol/exploration.ts";
 import type { EventKind, HistoryEvent } from "../../protocol/history.ts";
-import { checkBuiltIns } from "./built-ins.ts";
+import { checkBuiltIns, reportUnreadable } from "./built-ins.ts";
+import type { Cause } from "./crashes.ts";
 
-/** An evaluation of a property or, without `holds`, word that it exists. */
+/** An evaluation of a property. Without `holds`, it only declares that the property exists. */
 export interface Check {
   is: "check";
   name: string;
@@ -11,6 +12,10 @@ export interface Check {
   holds?: boolean;
   location?: string;
   details?: unknown;
+  /** What happened, for a built-in property. An assertion's failures are told apart by their `location` instead. */
+  cause?: Cause;
+  /** The test command that a built-in property is about. */
+  command?: string;
 }
 
 /** What an event means to a search. */
@@ -18,18 +23,35 @@ export type Observation = Pick<Evidence, "moment" | "container"> & Meaning;
 
 type Meaning =
   | Check
-  /** A higher score is closer to what the assertion is after. */
+  /** A hint from the program under test. A higher score is closer to the state that it wants reached. */
   | { is: "guidance"; name: string; score: number }
   | { is: "coverage"; module: string; edges: number[] }
+  /** Code that ran for the first time in its rollout, as in `CodeRun`. It comes from the machine, and from no event. */
+  | { is: "code"; words: number[] }
+  /** The test template has finished. */
   | { is: "end" }
+  /** A fault of this kind has begun, or the test command of this name has started. */
+  | { is: "fault" | "command"; name: string }
+  /** The system has said that its set-up is complete. */
+  | { is: "setup" }
+  /** An SDK has been loaded. */
+  | { is: "sdk"; language: string }
   | { is: "warning"; text: string };
 
-export const OBSERVED_KINDS: EventKind[] = ["assertion", "sdk", "meta", "composer", "journal"];
+export const OBSERVED_KINDS: EventKind[] = ["assertion", "sdk", "meta", "composer", "journal", "fault"];
 
-const LONGEST_NAME = 1000;
-const LONGEST_DETAILS = 8000;
+/** Longer names and details are cut to this many characters. */
+const MAX_NAME_LENGTH = 1000;
+const MAX_DETAILS_LENGTH = 8000;
+const MAX_QUOTED_LENGTH = 300;
 
-const name = z.string().transform((text) => text.slice(0, LONGEST_NAME));
+/** What it means when one of our own parts writes to the journal, by that part's name. */
+const COMPLAINTS = new Map([
+  ["agent", "The guest could not carry out a command"],
+  ["fault_injector", "A network fault may not have taken effect"],
+]);
+
+const name = z.string().transform((text) => text.slice(0, MAX_NAME_LENGTH));
 
 const assertion = z.object({
   message: name,
@@ -53,7 +75,13 @@ const guidance = z.object({
   guidance_data: z.unknown().optional(),
 });
 
-const comparison = z.object({ left: z.number(), right: z.number() });
+/** JSON has no infinities and no NaN, so SDKs write them as strings or as null. */
+const operand = z.union([
+  z.number(),
+  z.enum(["Infinity", "-Infinity", "NaN"]).transform(Number),
+  z.null().transform(() => NaN),
+]);
+const comparison = z.object({ left: operand, right: operand });
 const namedBooleans = z.record(z.string(), z.boolean());
 const coverage = z.object({ module: name, edges: z.array(z.number().int().nonnegative()) });
 
@@ -71,7 +99,11 @@ function findType({
 function shorten(details: unknown): unknown {
   const text = JSON.stringify(details ?? null);
   if (text === "null" || text === "{}") return undefined;
-  return text.length > LONGEST_DETAILS ? `${text.slice(0, LONGEST_DETAILS)}…` : details;
+  return text.length > MAX_DETAILS_LENGTH ? `${text.slice(0, MAX_DETAILS_LENGTH)}…` : details;
+}
+
+function quote(value: unknown): string {
+  return (typeof value === "string" ? value : JSON.stringify(value)).slice(0, MAX_QUOTED_LENGTH);
 }
 
 function readAssertion(record: unknown): Meaning[] {
@@ -79,8 +111,8 @@ function readAssertion(record: unknown): Meaning[] {
   const type = typed.parse({ display_type: findType(parsed) }).display_type;
   const check: Check = { is: "check", name: parsed.message, type };
   if (!parsed.hit) return [check];
-  const isPlace = type === "Reachable" || type === "Unreachable";
-  const holds = isPlace ? type === "Reachable" : evaluated.parse(parsed).condition;
+  const isReachability = type === "Reachable" || type === "Unreachable";
+  const holds = isReachability ? type === "Reachable" : evaluated.parse(parsed).condition;
   const location =
     [parsed.location?.file, parsed.location?.begin_line].filter(Boolean).join(":") || undefined;
   return [{ ...check, holds, location, details: shorten(parsed.details) }];
@@ -92,6 +124,7 @@ function readGuidance(record: unknown): Meaning[] {
   let amount: number;
   if (guidance_type === "numeric") {
     const { left, right } = comparison.parse(guidance_data);
+    if (Number.isNaN(left - right)) return [];
     amount = Math.max(-Number.MAX_VALUE, Math.min(left - right, Number.MAX_VALUE));
   } else {
     amount = Object.values(namedBooleans.parse(guidance_data)).filter(Boolean).length;
@@ -103,25 +136,47 @@ const READERS: Record<string, (record: unknown) => Meaning[]> = {
   antithesis_assert: readAssertion,
   antithesis_guidance: readGuidance,
   antithesis_coverage: (record) => [{ is: "coverage", ...coverage.parse(record) }],
+  antithesis_setup: () => [{ is: "setup" }],
+  antithesis_sdk: (record) => [
+    { is: "sdk", language: quote(Object(Object(record).language).name ?? "unnamed") },
+  ],
+  antithesis_error: (record) => [
+    { is: "warning", text: `Its SDK reported an error: ${quote(Object(record).message ?? record)}` },
+  ],
 };
 
 /** The records come from the programs under test, so any of them may be malformed. */
-function readRecords({ fields = {}, output_text, source }: HistoryEvent): Meaning[] {
-  if (source.stream === "error" && output_text) return [{ is: "warning", text: output_text }];
+function readRecords(event: HistoryEvent): Meaning[] {
+  const { fields = {}, output_text, source } = event;
+  if (source.stream === "error" && output_text) {
+    const record = output_text.slice(output_text.indexOf(": ") + 2);
+    return [reportUnreadable(event, "is not one JSON object on one line of at most 1 MiB", record)];
+  }
   return Object.entries(READERS).flatMap(([key, read]): Meaning[] => {
     try {
       return key in fields ? read(fields[key]) : [];
     } catch (error) {
       if (!(error instanceof z.ZodError)) throw error;
       const part = error.issues[0].path.join(".").slice(0, 100) || "content";
-      return [{ is: "warning", text: `Ignored an ${key} record with a missing or wrong ${part}.` }];
+      return [reportUnreadable(event, `has a missing or wrong ${part} in its ${key}`, quote(fields[key]))];
     }
   });
 }
 
 function interpret(event: HistoryEvent): Meaning[] {
-  if (event.kind === "assertion" || event.kind === "sdk") return readRecords(event);
-  if (event.kind === "composer" && event.fields?.test_status === "ended") return [{ is: "end" }];
+  const { kind, source, output_text, fields = {} } = event;
+  if (kind === "assertion" || kind === "sdk") return readRecords(event);
+  if (kind === "fault") {
+    const { name } = Object(fields.fault);
+    return name === "restore" ? [] : [{ is: "fault", name }];
+  }
+  if (kind === "composer" && fields.test_status === "ended") return [{ is: "end" }];
+  if (kind === "composer" && fields.task_status === "started")
+    return [{ is: "command", name: String(fields.command) }];
+  if (kind === "meta" && (fields.event === "warning" || fields.event === "disk_full"))
+    return [{ is: "warning", text: String(fields.message) }];
+  const complaint = kind === "journal" && source.stream === "error" && COMPLAINTS.get(source.name);
+  if (complaint) return [{ is: "warning", text: `${complaint}: ${quote(output_text ?? "")}` }];
   return checkBuiltIns(event);
 }
 

@@ -3,13 +3,13 @@ import { rm } from "node:fs/promises";
 import { join } from "node:path";
 import { MultiverseError } from "../../protocol/errors.ts";
 
-/** A file, or a folder with all that is in it. */
+/** A file, or a folder counted together with its contents. */
 export interface Entry {
   name: string;
   path: string;
-  /** What it takes on disk, so holes do not count. */
+  /** The space taken on disk. Holes in sparse files do not count. */
   bytes: number;
-  /** Since it was made, written or marked as used. */
+  /** The time since the entry was created, written or passed to `markUsed`. */
   unusedMs: number;
 }
 
@@ -31,6 +31,7 @@ export async function removeEntries(entries: Entry[]): Promise<void> {
   for (const { path } of entries) await rm(path, { recursive: true, force: true });
 }
 
+/** Sets a file's date to now, so that eviction treats the file as recently used. */
 export function markUsed(path: string): void {
   try {
     utimesSync(path, new Date(), new Date());
@@ -45,7 +46,7 @@ export function isDiskFull(error: unknown): boolean {
   return codes.includes((error as NodeJS.ErrnoException | undefined)?.code ?? "");
 }
 
-/** Any other error is given back as it is. */
+/** Turns an error that means a full disk into advice for the user. Any other error is returned unchanged. */
 export function explainFullDisk(error: unknown, folder: string): unknown {
   if (!isDiskFull(error)) return error;
   return new MultiverseError(

@@ -3,17 +3,17 @@ import type { Readable } from "node:stream";
 
 export interface RunOptions {
   cwd?: string;
-  /** Added to our own environment. */
+  /** Variables to add to this process's environment. */
   env?: Record<string, string | undefined>;
   input?: string | Readable;
   signal?: AbortSignal;
-  /** Hears stderr as it comes. */
+  /** Called with each piece of stderr as it arrives. */
   onLog?(text: string): void;
 }
 
-/** A host command that failed. Callers word it for users. */
-export class CommandError extends Error {
-  /** The end of what it wrote to stderr. */
+/** A command on the host failed. Callers turn this into a message for users. */
+export class ToolError extends Error {
+  /** The last part of the command's stderr. */
   readonly log: string;
 
   constructor(command: string, log: string) {
@@ -22,10 +22,13 @@ export class CommandError extends Error {
   }
 }
 
-const KEPT_LOG = 8000;
+/** How many characters of stderr a `ToolError` keeps. */
+const MAX_LOG_LENGTH = 8000;
 
-/** Yields a command's stdout, and throws at the end if it failed. The command dies with us. */
-export async function* streamCommand(argv: string[], options: RunOptions = {}): AsyncGenerator<Buffer> {
+/**
+ * Yields a command's stdout, and throws at the end if the command failed. It is killed if this process dies.
+ */
+export async function* streamTool(argv: string[], options: RunOptions = {}): AsyncGenerator<Buffer> {
   const { cwd, env, input, signal, onLog } = options;
   signal?.throwIfAborted();
   const child = spawn("setpriv", ["--pdeathsig", "KILL", "--", ...argv], {
@@ -36,7 +39,7 @@ export async function* streamCommand(argv: string[], options: RunOptions = {}): 
   let log = "";
   let inputError: Error | undefined;
   child.stderr.setEncoding("utf8").on("data", (text: string) => {
-    log = (log + text).slice(-KEPT_LOG);
+    log = (log + text).slice(-MAX_LOG_LENGTH);
     onLog?.(text);
   });
   const ended = new Promise<number | Error | null>((resolve) =>
@@ -56,8 +59,8 @@ export async function* streamCommand(argv: string[], options: RunOptions = {}): 
     const status = await ended;
     signal?.throwIfAborted();
     if (inputError) throw inputError;
-    if (status instanceof Error) throw new CommandError(argv[0], status.message);
-    if (status !== 0) throw new CommandError(argv[0], log.trim() || `exit status ${status}`);
+    if (status instanceof Error) throw new ToolError(argv[0], status.message);
+    if (status !== 0) throw new ToolError(argv[0], log.trim() || `exit status ${status}`);
   } finally {
     child.kill();
     if (typeof input === "object") input.destroy();
@@ -65,8 +68,8 @@ export async function* streamCommand(argv: string[], options: RunOptions = {}): 
 }
 
 /** Runs a command to its end and returns its stdout. */
-export async function runCommand(argv: string[], options: RunOptions = {}): Promise<string> {
+export async function runTool(argv: string[], options: RunOptions = {}): Promise<string> {
   const chunks: Buffer[] = [];
-  for await (const chunk of streamCommand(argv, options)) chunks.push(chunk);
+  for await (const chunk of streamTool(argv, options)) chunks.push(chunk);
   return Buffer.concat(chunks).toString();
 }

@@ -1,10 +1,10 @@
 import type { Progress } from "../../protocol/progress.ts";
 
-/** How slow work talks to whoever asked for it. */
+/** What slow work receives from its caller: a signal to stop, and ways to report to the user. */
 export interface Task {
   signal?: AbortSignal;
   progress(progress: Progress): void;
-  /** One line that the user should see once, such as a compose key that has no effect. */
+  /** Shows the user a message once, such as a warning that a compose key has no effect. */
   notice(message: string): void;
 }
 

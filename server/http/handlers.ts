@@ -1,68 +1,28 @@
 import { z } from "zod";
 import { MultiverseError } from "../../protocol/errors.ts";
-import { type Replies, type RequestBody, type RequestName, requests } from "../../protocol/http.ts";
-import { isTutorial } from "../../protocol/http-names.ts";
-import type { Session } from "../multiverse/session.ts";
-import { createNotebook, listNotebooks, readNotebook, renameNotebook, saveNotebook } from "./notebooks.ts";
-import { moveRun, readLastUsed, readRun, writeLastUsed, writeRun } from "./page-state.ts";
-import { listTutorials, readTutorial } from "./tutorials.ts";
+import {
+  type Replies,
+  type RequestBody,
+  type RequestHandlers,
+  type RequestName,
+  requests,
+} from "../../protocol/http.ts";
+import type { Workspace } from "../notebooks/workspace.ts";
+import type { Session } from "../session/session.ts";
 
-export type Handlers = {
-  [Name in RequestName]: (body: RequestBody<Name>) => Replies[Name] | Promise<Replies[Name]>;
-};
-
-export interface HandlerOptions {
-  session: Session;
-  folder: string;
-  notebook?: string;
-  tutorials?: string;
-}
-
-export function createHandlers({ session, folder, notebook, tutorials }: HandlerOptions): Handlers {
-  const place = { folder, system: session.name };
-  const list = (): string[] => [...listNotebooks(folder), ...listTutorials(tutorials)];
-  const read: Handlers["read_notebook"] = ({ name }) =>
-    isTutorial(name) ? readTutorial(tutorials, name) : readNotebook(folder, name);
-
-  function chooseFirst(): string {
-    const last = readLastUsed(place);
-    return notebook ?? (last !== undefined && list().includes(last) ? last : listTutorials(tutorials)[0]);
-  }
-
+export function createHandlers(session: Session, workspace: Workspace): RequestHandlers {
   return {
-    describe: () => ({ system: session.name, folder, notebook: chooseFirst() }),
-    list_notebooks: list,
-    read_notebook: read,
-    async open_notebook({ name }) {
-      const file = await read({ name });
-      writeLastUsed(place, name);
-      return { file, run: readRun(place, name) };
-    },
-    save_notebook: ({ name, source, base }) => saveNotebook(folder, name, source, base),
-    create_notebook({ name, source }) {
-      const file = createNotebook(folder, name, source);
-      writeLastUsed(place, file.name);
-      return file;
-    },
-    rename_notebook({ from, to }) {
-      renameNotebook(folder, from, to);
-      moveRun(place, from, to);
-      writeLastUsed(place, to);
-      return { name: to };
-    },
-    save_run({ name, run }) {
-      writeRun(place, name, run);
-      return null;
-    },
-    // Loaded late, since its libraries would add almost half a second to every start.
+    ...workspace,
+    // The exporter is loaded on first use, since its libraries would add almost half a second to every start.
     export_notebook: async (body) => ({
-      html: await (await import("./export.ts")).exportNotebook(session, body),
+      html: await (await import("../reports/notebook-html.tsx")).exportNotebook(session, body),
     }),
   };
 }
 
+/** Checks the body of a request, and passes it to the request's handler. */
 export async function answerRequest<Name extends RequestName>(
-  handlers: Handlers,
+  handlers: RequestHandlers,
   name: Name,
   body: unknown,
 ): Promise<Replies[Name]> {

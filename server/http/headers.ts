@@ -1,7 +1,7 @@
 import type { MiddlewareHandler } from "hono";
 
-/** Monaco and xterm write style elements, hence the inline styles. */
-const PAGE_POLICY = [
+/** The page's content security policy. Inline styles are allowed because Monaco and xterm write style elements. */
+export const PAGE_POLICY = [
   "default-src 'none'",
   "script-src 'self'",
   "style-src 'self' 'unsafe-inline'",
@@ -14,19 +14,22 @@ const PAGE_POLICY = [
 ].join("; ");
 
 /**
- * A worker obeys the policy that came with its script. This one lets it evaluate cells, and load nothing:
- * no fetch, socket, import or further worker. Everything but the page gets it, so no file name matters.
+ * A worker obeys the policy that was served with its script. This policy lets the worker evaluate cells, but allows no
+ * fetch, socket, import or further worker. Every response but the page has it, whatever the build names the script.
  */
 const WORKER_POLICY = "default-src 'none'; script-src 'unsafe-eval'; frame-ancestors 'none'";
 
-export const secureHeaders: MiddlewareHandler = async (c, next) => {
-  c.header("Content-Security-Policy", c.req.path === "/" ? PAGE_POLICY : WORKER_POLICY);
-  // These two unlock SharedArrayBuffer, which synchronous cells wait on.
-  c.header("Cross-Origin-Opener-Policy", "same-origin");
-  c.header("Cross-Origin-Embedder-Policy", "require-corp");
-  c.header("Cross-Origin-Resource-Policy", "same-origin");
-  c.header("Referrer-Policy", "no-referrer");
-  c.header("X-Content-Type-Options", "nosniff");
-  c.header("Cache-Control", "no-store");
-  await next();
-};
+/** `isPage` tells the paths of pages from all others. */
+export function secureHeaders(isPage: (path: string) => boolean): MiddlewareHandler {
+  return async (c, next) => {
+    c.header("Content-Security-Policy", isPage(c.req.path) ? PAGE_POLICY : WORKER_POLICY);
+    // Browsers offer SharedArrayBuffer only with the next two headers. A cell waits on that buffer during each call.
+    c.header("Cross-Origin-Opener-Policy", "same-origin");
+    c.header("Cross-Origin-Embedder-Policy", "require-corp");
+    c.header("Cross-Origin-Resource-Policy", "same-origin");
+    c.header("Referrer-Policy", "no-referrer");
+    c.header("X-Content-Type-Options", "nosniff");
+    c.header("Cache-Control", "no-store");
+    await next();
+  };
+}

@@ -12,7 +12,7 @@ export async function sendFile(c: Context, path: string, headers: Record<string,
   return c.body(Readable.toWeb(createReadStream(path)) as ReadableStream, 200, all);
 }
 
-/** The guest chose the name and the bytes, so the browser must only save them, never show them. */
+/** A file's name and content come from the untrusted guest, so the browser must save the file and never display it. */
 export function downloadHeaders(name: string): Record<string, string> {
   const encoded = [...Buffer.from(name)].map((byte) => `%${byte.toString(16).padStart(2, "0")}`).join("");
   return {

@@ -3,16 +3,16 @@ import type { MiddlewareHandler } from "hono";
 import type { RawData, WebSocket } from "ws";
 import type { z } from "zod";
 
-/** Makes a socket an ordinary route, so that it stands behind the same gate as the others. */
+/** Makes a socket an ordinary route, so that the gate checks it like any other request. */
 export function socketRoute(serve: (socket: WebSocket) => void): MiddlewareHandler {
   return upgradeWebSocket(() => ({
     onOpen: (_event, context) => serve(context.raw as unknown as WebSocket),
-    // A broken socket closes too, and that is where we tidy up.
+    // A socket that fails also emits "close", and the listeners for that event clean up.
     onError() {},
   }));
 }
 
-/** Closes the socket when the message is not one of ours. */
+/** Parses a JSON message. If the message does not fit the schema, closes the socket and gives undefined. */
 export function parseMessage<Message>(
   socket: WebSocket,
   data: RawData,

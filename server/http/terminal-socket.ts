@@ -1,13 +1,14 @@
 import type { WebSocket } from "ws";
 import { MultiverseError, toFailure } from "../../protocol/errors.ts";
 import { type TerminalMessage, type TerminalRequest, terminalRequest } from "../../protocol/http-sockets.ts";
-import type { Session, Terminal } from "../multiverse/session.ts";
+import type { Terminal } from "../operations/terminal.ts";
+import type { Session } from "../session/session.ts";
 import { parseMessage } from "./socket.ts";
 
-/** A page this far behind has stopped reading, and its backlog would fill the server's memory. */
-const MAX_BACKLOG_BYTES = 64 << 20;
+/** The most unsent output. A page further behind has stopped reading, and would fill the server's memory. */
+export const MAX_BACKLOG_BYTES = 64 << 20;
 
-/** Connects a page's xterm to a shell. The shell ends with the socket; its branch stays. */
+/** Connects a page's xterm to a shell. Closing the socket ends the shell, but its history is kept. */
 export function serveTerminal(socket: WebSocket, session: Session): void {
   const send = (message: TerminalMessage): void => socket.send(JSON.stringify(message));
   let terminal: Terminal | undefined;
@@ -25,7 +26,7 @@ export function serveTerminal(socket: WebSocket, session: Session): void {
       terminal = session.openTerminal({
         ...options,
         onData,
-        onMoment: (moment) => send({ type: "moment", moment }),
+        onMoment: (moment, clock) => send({ type: "moment", moment, clock }),
       });
       send({ type: "exit", exit_code: await terminal.done });
     } catch (error) {
@@ -39,6 +40,9 @@ export function serveTerminal(socket: WebSocket, session: Session): void {
     const request = parseMessage(socket, data, terminalRequest);
     if (request?.type === "open" && !terminal) void open(request);
     if (request?.type === "resize") terminal?.resize(request.columns, request.rows);
+    if (request?.type === "run") terminal?.letRun();
+    if (request?.type === "pause") terminal?.pause();
+    if (request?.type === "step") terminal?.step(request.seconds);
   });
   socket.on("close", () => terminal?.close());
 }

@@ -23,7 +23,7 @@ export class ByteReader {
     return false;
   }
 
-  /** At least one byte, and at most `limit`. */
+  /** Reads at least one byte, and at most `limit`. */
   async readSome(limit: number): Promise<Buffer> {
     if (this.#chunk.length === 0 && (await this.isAtEnd())) throw new FormatError("it is cut short");
     const piece = this.#chunk.subarray(0, limit);

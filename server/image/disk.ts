@@ -2,7 +2,10 @@
 export interface Disk {
   /** SHA-256, in hex, of the first `size` bytes. */
   digest: string;
-  /** Bytes in use. The file goes on as a hole to a power of two of at least 2 MiB, as a PCI window must. */
+  /**
+   * The bytes in use. The file is padded with a hole to a power of two of at least 2 MiB, because the VM maps
+   * it as the memory of a PCI device, which must have such a size.
+   */
   size: number;
   path: string;
 }

@@ -1,10 +1,10 @@
 import type { Task } from "../host/task.ts";
-import { loadDebianImage } from "./debian/image.ts";
 import type { Disk } from "./disk.ts";
 
+/** A container image that has been converted into a disk. */
 export interface Image {
   name: string;
-  /** SHA-256, in hex. */
+  /** A SHA-256, in hex, that covers the image's files and config. */
   id: string;
   disk: Disk;
   config: ImageConfig;
@@ -31,7 +31,9 @@ export interface ImageConfig {
 
 export type ImageSource =
   | { type: "debian"; packages: string[] }
-  /** `name` picks among several images. */
+  /** Our own image, which serves AWS. */
+  | { type: "moto" }
+  /** `name` picks an image from an archive that holds several. */
   | { type: "archive"; path: string; name?: string }
   | { type: "engine"; name: string; pull: "missing" | "always" | "never" }
   | {
@@ -46,9 +48,16 @@ export type ImageSource =
       labels?: Record<string, string>;
     };
 
-export async function loadImage(source: ImageSource, task: Task): Promise<Image> {
-  if (source.type === "debian") return loadDebianImage(source.packages, task);
-  // These load only when wanted: dockerode alone takes a quarter of a second.
+/** Debian's packages need a VM for their scripts, so server/compose/debian/ loads those images. */
+export async function loadImage(
+  source: Exclude<ImageSource, { type: "debian" }>,
+  task: Task,
+): Promise<Image> {
+  // The loaders are imported on demand, because importing dockerode alone takes a quarter of a second.
+  if (source.type === "moto") {
+    const { loadMotoImage } = await import("./moto.ts");
+    return loadMotoImage(task);
+  }
   if (source.type === "archive") {
     const { loadArchiveImage } = await import("./archive/image.ts");
     return loadArchiveImage(source.path, source.name, task);

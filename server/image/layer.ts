@@ -1,6 +1,6 @@
 import { posix } from "node:path";
 import type { Chunks } from "./bytes.ts";
-import { type Budget, FormatError } from "./limits.ts";
+import { FormatError, type SizeLimit } from "./limits.ts";
 import type { Spool } from "./spool.ts";
 import { readTar, type TarEntry } from "./tar.ts";
 import {
@@ -14,11 +14,11 @@ import {
   splitLast,
 } from "./tree.ts";
 
-/** A tree in the making. */
+/** A file tree that layers are being applied to, with the spool that holds its files' contents. */
 export interface Draft {
   root: Folder;
   spool: Spool;
-  budget: Budget;
+  sizeLimit: SizeLimit;
   signal?: AbortSignal;
 }
 
@@ -28,8 +28,11 @@ export interface LayerOptions {
   skip?(path: string): boolean;
 }
 
+/** An entry named `.wh.NAME` deletes NAME from the lower layers. */
 const WHITEOUT = ".wh.";
+/** An entry with this name deletes everything that the lower layers put in its folder. */
 const OPAQUE = ".wh..wh..opq";
+/** The longest target of a symlink that Linux allows, in bytes. */
 const MAX_TARGET = 4095;
 
 async function createNode(draft: Draft, entry: TarEntry): Promise<Node> {
@@ -55,13 +58,14 @@ async function createNode(draft: Draft, entry: TarEntry): Promise<Node> {
   }
 }
 
-/** Lays a tar over a tree, by the OCI rules for layers. `..` and symlinks never lead out of the tree. */
+/** Applies a tar to a tree, by the OCI rules for layers. `..` and symlinks never lead out of the tree. */
 export async function applyLayer(draft: Draft, tar: Chunks, options: LayerOptions = {}): Promise<void> {
-  const { root, budget, signal } = draft;
-  // A whiteout hides only what lower layers made, wherever it comes in the tar.
+  const { root, sizeLimit, signal } = draft;
+  // A whiteout is an entry that deletes a file. It affects only lower layers, wherever it comes in the tar,
+  // so `own` tracks the names that this layer has added.
   const own = new Map<Folder, Set<string>>();
   const claim = (folder: Folder, name: string, created = false): void => {
-    if (created) budget.spend(0);
+    if (created) sizeLimit.count(0);
     own.set(folder, (own.get(folder) ?? new Set<string>()).add(name));
   };
   const hide = (folder: Folder, name: string): void => {
@@ -72,7 +76,7 @@ export async function applyLayer(draft: Draft, tar: Chunks, options: LayerOption
 
   for await (const entry of readTar(tar)) {
     signal?.throwIfAborted();
-    budget.spend(entry.size);
+    sizeLimit.count(entry.size);
     const path = posix.resolve("/", entry.path);
     if (options.skip?.(path)) continue;
     const [parent, name] = splitLast(path);

@@ -1,12 +1,15 @@
 import { MultiverseError } from "../../protocol/errors.ts";
 
-/** Bytes of file content in one disk, deleted and overwritten files included. */
+/** The most bytes of file content in one disk, including files that later layers delete or overwrite. */
 export const MAX_BYTES: number = 16 * 2 ** 30;
-/** Each entry takes about 500 bytes of our heap while a disk is made. */
+/** The most files and folders in one disk. Each takes about 500 bytes of heap while the disk is made. */
 export const MAX_ENTRIES = 1_000_000;
 
-/** Counts what goes into one disk, and refuses from the declared sizes, before the bytes are read. */
-export class Budget {
+/**
+ * Counts what goes into one disk. It works from declared sizes, so an oversized image is refused before it is
+ * read.
+ */
+export class SizeLimit {
   readonly #subject: string;
   #bytes = 0;
   #entries = 0;
@@ -15,7 +18,7 @@ export class Budget {
     this.#subject = subject;
   }
 
-  spend(bytes: number, entries = 1): void {
+  count(bytes: number, entries = 1): void {
     this.#bytes += bytes;
     this.#entries += entries;
     if (this.#bytes > MAX_BYTES) this.#refuse(`${MAX_BYTES / 2 ** 30} GiB`);
@@ -30,5 +33,8 @@ export class Budget {
   }
 }
 
-/** Bytes that are not what their format says. Whoever knows where they came from words it for users. */
+/**
+ * Some data does not follow its format. The caller that knows the data's origin turns this into a message for
+ * users.
+ */
 export class FormatError extends Error {}

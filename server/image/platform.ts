@@ -1,10 +1,10 @@
 import { MultiverseError } from "../../protocol/errors.ts";
 
 export const PLATFORM = "linux/amd64";
-/** What the guest can run, best first. */
+/** The platforms that the guest can run, best first. */
 export const PLATFORMS: string[] = [PLATFORM, "linux/386"];
 
-/** Some tools leave either part out. */
+/** Formats a platform as `os/architecture`. Some tools omit either part, which then gets its default. */
 export function formatPlatform(
   os: string | null | undefined,
   architecture: string | null | undefined,

@@ -1,4 +1,5 @@
 import { closeSync, createReadStream, existsSync, openSync } from "node:fs";
+import { posix } from "node:path";
 import { Readable } from "node:stream";
 import { MultiverseError } from "../../protocol/errors.ts";
 import type { Disk } from "./disk.ts";
@@ -7,7 +8,7 @@ import { type Inode, readData, readFolder, readInode, readRoot } from "./erofs/r
 import { fromBytes, MAX_SYMLINKS, splitPath, toBytes } from "./tree.ts";
 
 export interface DiskEntry {
-  /** Absolute, and through no symlink. */
+  /** The absolute path, with every symlink resolved. */
   path: string;
   type: "file" | "directory" | "other";
   uid: number;
@@ -23,24 +24,24 @@ function is(inode: Inode, type: keyof typeof KINDS): boolean {
 
 function resolve(fd: number, root: Inode, path: string): { inode: Inode; path: string } | undefined {
   const pending = splitPath(toBytes(path)).reverse();
-  const trail: { name: string; inode: Inode }[] = [];
+  const walked: { name: string; inode: Inode }[] = [];
   let symlinks = 0;
   for (let name = pending.pop(); name !== undefined; name = pending.pop()) {
-    const folder = trail.at(-1)?.inode ?? root;
+    const folder = walked.at(-1)?.inode ?? root;
     const number = is(folder, "directory") ? readFolder(fd, folder).get(name) : undefined;
     if (number === undefined) return undefined;
     const inode = readInode(fd, number);
-    if (name === "..") trail.pop();
+    if (name === "..") walked.pop();
     else if (is(inode, "symlink")) {
       if (++symlinks > MAX_SYMLINKS) return undefined;
       const target = readData(fd, inode).toString("latin1");
-      if (target.startsWith("/")) trail.length = 0;
+      if (target.startsWith("/")) walked.length = 0;
       pending.push(...splitPath(target).reverse());
-    } else trail.push({ name, inode });
+    } else walked.push({ name, inode });
   }
   return {
-    inode: trail.at(-1)?.inode ?? root,
-    path: fromBytes(`/${trail.map(({ name }) => name).join("/")}`),
+    inode: walked.at(-1)?.inode ?? root,
+    path: fromBytes(`/${walked.map(({ name }) => name).join("/")}`),
   };
 }
 
@@ -64,7 +65,7 @@ function visit<T>(
   }
 }
 
-/** Follows symlinks, inside the disk only. */
+/** Looks up a path in a disk. Symlinks are followed, but never out of the disk. */
 export function findInDisk(disk: Disk, path: string): DiskEntry | undefined {
   return visit(disk, path, (inode, resolved): DiskEntry => {
     const type = is(inode, "file") ? "file" : is(inode, "directory") ? "directory" : "other";
@@ -79,6 +80,44 @@ export function findInDisk(disk: Disk, path: string): DiskEntry | undefined {
   });
 }
 
+/** The target of a symlink, or nothing if the path's last part is not one. */
+export function readLinkInDisk(disk: Disk, path: string): string | undefined {
+  return visit(disk, posix.dirname(path), (folder, _, fd) => {
+    const name = toBytes(posix.basename(path));
+    const number = is(folder, "directory") ? readFolder(fd, folder).get(name) : undefined;
+    const inode = number === undefined ? undefined : readInode(fd, number);
+    return inode && is(inode, "symlink") ? readData(fd, inode).toString() : undefined;
+  });
+}
+
+/** The path of everything in a disk whose name matches. It reads every inode, so callers remember the result. */
+export function findNamesInDisk(disk: Disk, pattern: RegExp): string[] {
+  function search(fd: number, folder: Inode, path: string): string[] {
+    return [...readFolder(fd, folder)].flatMap(([name, number]) => {
+      if (name === "." || name === "..") return [];
+      const inode = readInode(fd, number);
+      if (is(inode, "directory")) return search(fd, inode, `${path}/${name}`);
+      return pattern.test(name) ? fromBytes(`${path}/${name}`) : [];
+    });
+  }
+  return visit(disk, "/", (root, _, fd) => search(fd, root, "")) ?? [];
+}
+
+/** Where a path leads through the disk's symlinks, even if its last parts do not exist. */
+export function followLinks(disk: Disk, path: string): string {
+  let symlinks = 0;
+  function follow(absolute: string): string {
+    const found = findInDisk(disk, absolute);
+    if (found) return found.path;
+    const [parent, name] = [follow(posix.dirname(absolute)), posix.basename(absolute)];
+    const target = readLinkInDisk(disk, posix.join(parent, name));
+    return target && ++symlinks <= MAX_SYMLINKS
+      ? follow(posix.resolve(parent, target))
+      : posix.join(parent, name);
+  }
+  return follow(path);
+}
+
 /** The sorted names in a folder. */
 export function listInDisk(disk: Disk, path: string): string[] | undefined {
   return visit(disk, path, (inode, _, fd) => {
@@ -87,12 +126,15 @@ export function listInDisk(disk: Disk, path: string): string[] | undefined {
   });
 }
 
-/** All of a small file. */
+/** Reads a whole file into memory. Use `streamFromDisk` for files that may be large. */
 export function readFromDisk(disk: Disk, path: string): Buffer | undefined {
   return visit(disk, path, (inode, _, fd) => (is(inode, "file") ? readData(fd, inode) : undefined));
 }
 
-/** A file by the inode number that the guest sees. The guest may lie, and Node reads at most 2 GiB at once. */
+/**
+ * Reads a file by the inode number that the guest reports. The number is checked because the guest is
+ * untrusted, and the size because Node reads at most 2 GiB at once.
+ */
 export function readNumberedFile(disk: Disk, number: number): Buffer | undefined {
   return visit(disk, "/", (_root, _path, fd) => {
     const inode = number < disk.size ? readInode(fd, number) : undefined;

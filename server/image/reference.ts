@@ -1,9 +1,10 @@
 import { MultiverseError } from "../../protocol/errors.ts";
 
+/** The parts of an image's name. */
 export interface Reference {
   registry: string;
   repository: string;
-  /** A digest if there is one, else a tag. */
+  /** The digest if the name has one, and otherwise the tag. */
   version: string;
 }
 

@@ -4,7 +4,7 @@ import { withScratch } from "../host/cache.ts";
 import type { Chunks } from "./bytes.ts";
 import type { Extent, File } from "./tree.ts";
 
-/** One scratch file that holds many bodies end to end. */
+/** A scratch file that holds the contents of many files end to end, which keeps them out of memory. */
 export interface Spool {
   add(chunks: Chunks): Promise<Extent>;
 }

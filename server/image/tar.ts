@@ -2,11 +2,12 @@ import { ByteReader, type Chunks, roundUp } from "./bytes.ts";
 import { FormatError } from "./limits.ts";
 import { fromBytes, type Metadata } from "./tree.ts";
 
-// tar-stream decodes extended headers as UTF-8, which destroys binary values such as file capabilities.
+// We read tars ourselves because tar-stream decodes extended headers as UTF-8, which destroys binary values
+// such as file capabilities.
 
 export interface TarEntry {
   type: "file" | "link" | "symlink" | "character" | "block" | "directory" | "fifo";
-  /** As in a tree, one character for each byte. */
+  /** A byte string, with one character for each byte: see `toBytes` in tree.ts. */
   path: string;
   target: string;
   metadata: Metadata;
@@ -15,12 +16,13 @@ export interface TarEntry {
   size: number;
   /** Where the body begins in the stream. */
   offset: number;
-  /** Valid until the next entry is asked for. */
+  /** The file's content, which can be read only until the next entry is requested. */
   body: AsyncIterable<Buffer>;
 }
 
 const BLOCK = 512;
 const MAX_EXTENDED_HEADER = 2 ** 20;
+/** The most bytes that may follow the end of the archive. */
 const MAX_PADDING = 2 ** 24;
 const XATTR = "SCHILY.xattr.";
 const TYPES: Record<string, TarEntry["type"]> = {
@@ -59,7 +61,7 @@ export function isTarHeader(block: Buffer): boolean {
   return sum === parseNumber(block, 148, 8);
 }
 
-/** Records are `LENGTH KEY=VALUE\n`. */
+/** Parses a pax extended header, whose records have the form `LENGTH KEY=VALUE\n`. */
 function parseExtended(data: Buffer, into: Map<string, string>): void {
   const text = data.toString("latin1");
   for (let at = 0; at < text.length && text[at] !== "\0"; ) {
@@ -109,7 +111,10 @@ function parseHeader(block: Buffer, extended: Map<string, string>): Omit<TarEntr
   };
 }
 
-/** Reads ustar, pax and GNU archives. It reads its source to the end, so that checksums there are checked. */
+/**
+ * Reads ustar, pax and GNU archives. The source is read to its end, so that a source that verifies a checksum
+ * gets to do so.
+ */
 export async function* readTar(source: Chunks): AsyncGenerator<TarEntry> {
   const reader = new ByteReader(source);
   const extended = new Map<string, string>();

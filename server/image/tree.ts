@@ -1,7 +1,7 @@
 import { FormatError } from "./limits.ts";
 
-// A file system in memory, but for the bodies of files. Linux names are bytes, so every name, path and
-// link target in a tree is a string of one character for each byte: see `toBytes`.
+// A file tree held in memory, except that the contents of files may stay on disk. Linux names are bytes, not
+// text, so every name, path and link target in a tree is a byte string: see `toBytes`.
 
 export interface Metadata {
   /** Permission bits, setuid, setgid and sticky included. */
@@ -13,7 +13,7 @@ export interface Metadata {
   xattrs?: Map<string, Buffer>;
 }
 
-/** A stretch of a host file. */
+/** A range of bytes in a host file. */
 export interface Extent {
   path: string | Buffer;
   offset: number;
@@ -23,7 +23,7 @@ export interface Extent {
 export type Folder = Metadata & { type: "directory"; children: Map<string, Node> };
 export type File = Metadata & { type: "file"; body: Uint8Array | Extent };
 
-/** Hard links are one node under several names. */
+/** An entry of a tree. Hard links are one node under several names. */
 export type Node =
   | Folder
   | File
@@ -32,11 +32,12 @@ export type Node =
 
 /** 2020-01-01, for files whose real time would differ between machines. Some tools reject 1970. */
 export const FIXED_TIME = 1_577_836_800;
-/** As in Linux. */
+/** The most symlinks that one lookup follows, as in Linux. */
 export const MAX_SYMLINKS = 40;
 const MAX_NAME = 255;
 const MAX_DEPTH = 2048;
 
+/** Converts text to a byte string, which has one character for each byte of the text's UTF-8. */
 export function toBytes(text: string): string {
   return Buffer.from(text).toString("latin1");
 }
@@ -62,25 +63,25 @@ export function splitPath(path: string): string[] {
   return path.split("/").filter((name) => name !== "" && name !== ".");
 }
 
-/** Hears of each name passed on a walk, and whether the walk had to create it. */
+/** Called for each name along a path, with whether the walk had to create a folder for it. */
 export type Visitor = (folder: Folder, name: string, created: boolean) => void;
 
 /** Follows a path as a process confined to the tree would. With a visitor, it creates missing folders. */
 function walk(root: Folder, path: string, visit?: Visitor): Node | undefined {
   const pending = splitPath(path).reverse();
-  const trail: Node[] = [root];
+  const walked: Node[] = [root];
   let symlinks = 0;
   for (let name = pending.pop(); name !== undefined; name = pending.pop()) {
-    const folder = trail[trail.length - 1];
-    if (folder.type !== "directory" || trail.length > MAX_DEPTH) return undefined;
+    const folder = walked[walked.length - 1];
+    if (folder.type !== "directory" || walked.length > MAX_DEPTH) return undefined;
     if (name === "..") {
-      if (trail.length > 1) trail.pop();
+      if (walked.length > 1) walked.pop();
       continue;
     }
     let node = folder.children.get(name);
     if (node?.type === "symlink") {
       if (++symlinks > MAX_SYMLINKS) return undefined;
-      if (node.target.startsWith("/")) trail.length = 1;
+      if (node.target.startsWith("/")) walked.length = 1;
       pending.push(...splitPath(node.target).reverse());
       continue;
     }
@@ -90,9 +91,9 @@ function walk(root: Folder, path: string, visit?: Visitor): Node | undefined {
       node = createFolder();
       setChild(folder, name, node);
     }
-    trail.push(node);
+    walked.push(node);
   }
-  return trail[trail.length - 1];
+  return walked[walked.length - 1];
 }
 
 export function setChild(folder: Folder, name: string, node: Node): void {
@@ -102,7 +103,7 @@ export function setChild(folder: Folder, name: string, node: Node): void {
   folder.children.set(name, node);
 }
 
-/** What a path leads to, through symlinks. */
+/** Returns the node at a path, following symlinks. */
 export function findNode(root: Folder, path: string): Node | undefined {
   return walk(root, path);
 }
@@ -114,14 +115,14 @@ export function makeFolders(root: Folder, path: string, visit: Visitor = () => {
   return node;
 }
 
-/** A path's folder and last name. */
+/** Splits a path into its folder and its last name. */
 export function splitLast(path: string): [string, string] {
   const names = splitPath(path);
   const name = names.pop() ?? "";
   return [`/${names.join("/")}`, name];
 }
 
-/** What a path names, even if that is a symlink. */
+/** Like `findNode`, but does not follow a symlink in the last name. */
 export function findEntry(root: Folder, path: string): Node | undefined {
   const [parent, name] = splitLast(path);
   const folder = walk(root, parent);
@@ -131,4 +132,11 @@ export function findEntry(root: Folder, path: string): Node | undefined {
 export function putNode(root: Folder, path: string, node: Node): void {
   const [parent, name] = splitLast(path);
   setChild(makeFolders(root, parent), name, node);
+}
+
+/** Removes what a path names, if it is there. */
+export function removeEntry(root: Folder, path: string): void {
+  const [parent, name] = splitLast(path);
+  const folder = walk(root, parent);
+  if (folder?.type === "directory") folder.children.delete(name);
 }

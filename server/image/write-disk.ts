@@ -1,11 +1,12 @@
 import { createHash } from "node:crypto";
 import { closeSync, existsSync, openSync, readSync } from "node:fs";
-import { open, rename } from "node:fs/promises";
+import { open } from "node:fs/promises";
 import { join } from "node:path";
 import { MultiverseError } from "../../protocol/errors.ts";
 import { remember, withScratch } from "../host/cache.ts";
 import { findCache } from "../host/folders.ts";
 import { makeCacheFolder } from "../host/lock.ts";
+import { publish } from "../host/replace-file.ts";
 import type { Task } from "../host/task.ts";
 import { roundUp } from "./bytes.ts";
 import type { Disk } from "./disk.ts";
@@ -15,17 +16,23 @@ import type { File, Folder } from "./tree.ts";
 
 /** Raise this when the same source would give different bytes, so that cached disks are made again. */
 export const DISK_VERSION = 1;
-/** File times are coarse: a file fresher than this could change again and keep them, so they make no key. */
+/**
+ * File times are coarse, so a file changed within this time could change again and keep the same times. The
+ * times of such a file must not be used as a cache key.
+ */
 export const SETTLED_MS = 2000;
+/** The smallest size of a disk's file, in bytes: see `Disk.size`. */
 const MIN_WINDOW = 2 * 2 ** 20;
 const BATCH = 2 * 2 ** 20;
 
-/** Where the cache keeps a disk now: it may have moved since the disk was made. */
+/**
+ * Adds a disk's current path. Paths are not stored, because the cache may have moved since the disk was made.
+ */
 export function locateDisk({ digest, size }: Omit<Disk, "path">): Disk {
   return { digest, size, path: join(findCache(), "disks", `${digest}.erofs`) };
 }
 
-/** Yields the padded bodies in one reused buffer. */
+/** Yields the files' contents, each padded to whole blocks. Every batch reuses the same buffer. */
 function* readBatches(bodies: File["body"][]): Generator<Buffer> {
   const batch = Buffer.alloc(BATCH);
   let used = 0;
@@ -66,32 +73,39 @@ function* readBatches(bodies: File["body"][]): Generator<Buffer> {
   }
 }
 
+/** Writes a tree as a disk in `folder`, outside the cache. */
+export async function writeDiskFile(root: Folder, folder: string, label: string, task: Task): Promise<Disk> {
+  const { bodies, size } = layOut(root);
+  const hash = createHash("sha256");
+  const path = join(folder, "disk");
+  const file = await open(path, "a", 0o644);
+  try {
+    let done = 0;
+    for (const batch of readBatches(bodies)) {
+      task.signal?.throwIfAborted();
+      hash.update(batch);
+      await file.appendFile(batch);
+      done += batch.length;
+      task.progress({ label, done, total: size, unit: "bytes" });
+    }
+    await file.truncate(Math.max(MIN_WINDOW, 2 ** Math.ceil(Math.log2(size))));
+    return { digest: hash.digest("hex"), size, path };
+  } finally {
+    await file.close();
+  }
+}
+
 /** Writes a tree into the cache. Readers see either no disk or all of it. */
 export function writeDisk(root: Folder, label: string, task: Task): Promise<Disk> {
   return withScratch(async (scratch) => {
-    const { bodies, size } = layOut(root);
-    const hash = createHash("sha256");
-    const path = join(scratch, "disk");
-    const file = await open(path, "a", 0o644);
-    try {
-      let done = 0;
-      for (const batch of readBatches(bodies)) {
-        task.signal?.throwIfAborted();
-        hash.update(batch);
-        await file.appendFile(batch);
-        done += batch.length;
-        task.progress({ label, done, total: size, unit: "bytes" });
-      }
-      const disk = locateDisk({ digest: hash.digest("hex"), size });
-      if (existsSync(disk.path)) return disk;
-      await file.truncate(Math.max(MIN_WINDOW, 2 ** Math.ceil(Math.log2(size))));
-      await file.sync();
-      makeCacheFolder("disks");
-      await rename(path, disk.path);
-      return disk;
-    } finally {
-      await file.close();
-    }
+    const written = await writeDiskFile(root, scratch, label, task);
+    const disk = locateDisk(written);
+    if (existsSync(disk.path)) return disk;
+    const file = await open(written.path, "r+");
+    await file.sync().finally(() => file.close());
+    makeCacheFolder("disks");
+    publish(written.path, disk.path);
+    return disk;
   });
 }
 

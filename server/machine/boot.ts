@@ -5,12 +5,11 @@ import { sha256, withScratch } from "../host/cache.ts";
 import { markUsed } from "../host/disk.ts";
 import { findCache } from "../host/folders.ts";
 import { makeCacheFolder, withLock } from "../host/lock.ts";
+import { publish } from "../host/replace-file.ts";
 import type { Task } from "../host/task.ts";
-import type { Qemu } from "./kit/qemu.ts";
-import { type Hardware, type Machine, PAGE_SIZE } from "./machine.ts";
+import { type Emulator, type Hardware, type Machine, PAGE_SIZE } from "./machine.ts";
 import { listRuns, NO_PAGES, type PageHashes, scanPages } from "./pages.ts";
-import { listQemuArguments, placeDisks } from "./qemu-arguments.ts";
-import { startMachine } from "./qemu-machine.ts";
+import { measureBacking } from "./storage.ts";
 
 /**
  * A guest at step 0. It has seen neither a seed nor an image, so systems of the same shape share it. Every
@@ -34,15 +33,15 @@ function makeSparseFile(path: string, size: number): number {
 
 /** Really boots, and gives the machine paused at step 0. `folder` is for scratch. */
 export async function bootMachine(
-  qemu: Qemu,
+  emulator: Emulator,
   hardware: Hardware,
   folder: string,
   task: Task,
 ): Promise<{ machine: Machine; ns: number }> {
   task.progress({ label: "Booting the guest" });
   const zeros = join(folder, "zeros");
-  fs.closeSync(makeSparseFile(zeros, hardware.memory));
-  const machine = await startMachine(qemu, hardware, zeros, "boot").finally(() => fs.rmSync(zeros));
+  fs.closeSync(makeSparseFile(zeros, measureBacking(hardware)));
+  const machine = await emulator.start(hardware, zeros, "boot").finally(() => fs.rmSync(zeros));
   const stop = (): void => void machine.close();
   if (task.signal?.aborted) stop();
   task.signal?.addEventListener("abort", stop);
@@ -54,9 +53,9 @@ export async function bootMachine(
   }
 }
 
-async function saveBoot(qemu: Qemu, hardware: Hardware, folder: string, task: Task): Promise<void> {
-  const { machine, ns } = await bootMachine(qemu, hardware, folder, task);
-  const file = makeSparseFile(join(folder, "ram"), hardware.memory);
+async function saveBoot(emulator: Emulator, hardware: Hardware, folder: string, task: Task): Promise<void> {
+  const { machine, ns } = await bootMachine(emulator, hardware, folder, task);
+  const file = makeSparseFile(join(folder, "ram"), measureBacking(hardware));
   try {
     const ram = scanPages(machine.ram, NO_PAGES, (page, _hash, bytes) => {
       fs.writeSync(file, bytes, 0, PAGE_SIZE, page * PAGE_SIZE);
@@ -83,10 +82,10 @@ function holdsPages(path: string, ram: PageHashes): boolean {
 }
 
 /** Gives nothing if it is missing or damaged. Every VM would inherit the damage, and seem to diverge. */
-function readBoot(key: string, folder: string, memory: number): Boot | undefined {
+function readBoot(key: string, folder: string, size: number): Boot | undefined {
   const ramFile = join(folder, "ram");
   try {
-    if (fs.statSync(ramFile).size !== memory) return undefined;
+    if (fs.statSync(ramFile).size !== size) return undefined;
     const state = fs.readFileSync(join(folder, "state"));
     if (sha256(state) !== fs.readFileSync(join(folder, "checksum"), "utf8")) return undefined;
     const boot: Boot = { key, ramFile, ...deserialize(state) };
@@ -99,25 +98,28 @@ function readBoot(key: string, folder: string, memory: number): Boot | undefined
 }
 
 /** Boots the first time, and reads the cache after that. */
-export async function loadBoot(qemu: Qemu, hardware: Hardware, task: Task): Promise<Boot> {
-  const { kit, memory } = hardware;
-  // Only the shape of the disks matters, so they stand in for themselves at the size of their windows.
-  const disks = placeDisks(hardware.disks).map(({ size }) => ({ size, digest: "", path: "" }));
-  const shape = listQemuArguments({ kit, memory, disks, kernel: "", initrd: "" }, "", "boot");
-  const inputs = [BOOT_FORMAT, qemu.fingerprint, kit, shape];
+export async function loadBoot(emulator: Emulator, hardware: Hardware, task: Task): Promise<Boot> {
+  const { kit } = hardware;
+  const inputs = [BOOT_FORMAT, emulator.build.fingerprint, kit, emulator.describeBoot(hardware)];
   const key = sha256(JSON.stringify(inputs)).slice(0, 32);
   const folder = join(findCache(), "boots", key);
-  const recall = (): Boot | undefined => readBoot(key, folder, memory);
+  const recall = (): Boot | undefined => readBoot(key, folder, measureBacking(hardware));
   const make = async (): Promise<Boot> => {
     await withScratch(async (scratch) => {
       const made = join(scratch, "boot");
       fs.mkdirSync(made);
-      await saveBoot(qemu, hardware, made, task);
+      await saveBoot(emulator, hardware, made, task);
       makeCacheFolder("boots");
-      fs.rmSync(folder, { recursive: true, force: true });
-      fs.renameSync(made, folder);
+      publish(made, folder);
     });
     return recall() as Boot;
   };
   return recall() ?? withLock(`boot-${key}`, task, async () => recall() ?? make());
+}
+
+/** Starts a machine at step 0, without booting again. */
+export async function startAtBoot(emulator: Emulator, hardware: Hardware, boot: Boot): Promise<Machine> {
+  const machine = await emulator.start(hardware, boot.ramFile, "blank");
+  await machine.restore({ reverted: [], replaced: [], devices: boot.devices });
+  return machine;
 }

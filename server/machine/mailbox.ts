@@ -2,7 +2,7 @@ import { MultiverseError } from "../../protocol/errors.ts";
 import type { GuestRam, Stop } from "./machine.ts";
 import { garbledMailbox, parseSteps, RECORD_TYPES, type Step } from "./records.ts";
 
-// The layout of guest/agent/mailbox.c.
+// The mailbox is the RAM that the host and the agent share. These addresses match guest/agent/mailbox.c.
 export const MAILBOX_AT: number = 128 << 20;
 export const MAILBOX_SIZE: number = 8 << 20;
 const STOP_AT = MAILBOX_AT;
@@ -23,7 +23,7 @@ export function readStep(ram: GuestRam): number {
   return readNumber(ram, STEP_AT);
 }
 
-/** Sets up a run, and gives the place in the log where its records will begin. */
+/** Writes the commands and the stop for the next run. Gives the offset in the log at which that run's records begin. */
 export function postCommands(ram: GuestRam, commands: Uint8Array, stop: Stop): number {
   if (commands.length > LOG_AT - INBOX_AT) {
     throw new MultiverseError(
@@ -45,17 +45,17 @@ export function postCommands(ram: GuestRam, commands: Uint8Array, stop: Stop): n
 }
 
 /**
- * Zeros mean "pause at the next step", and they are what a paused guest's RAM always holds. Writing them
- * under a running guest is safe: it executes the same instructions whatever it reads there.
+ * Asks the guest to pause at its next step. A paused guest's RAM always holds these zeros, so it shows no trace of
+ * the host's wishes. Writing them under a running guest is safe, since the agent runs the same instructions either way.
  */
 export function clearStop(ram: GuestRam): void {
   ram.write(new Uint8Array(24), STOP_AT);
 }
 
-export function readSteps(ram: GuestRam, from: number): Step[] {
+export function readSteps(ram: GuestRam, from: number, hasHalted = false): Step[] {
   const to = readNumber(ram, LOG_SIZE_AT);
   if (to < from || LOG_AT + to > MAILBOX_AT + MAILBOX_SIZE) throw garbledMailbox();
   const log = Buffer.allocUnsafe(to - from);
   ram.read(log, LOG_AT + from);
-  return parseSteps(log);
+  return parseSteps(log, hasHalted);
 }

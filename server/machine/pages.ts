@@ -2,7 +2,7 @@ import { createHash } from "node:crypto";
 import xxhash from "xxhash-wasm";
 import { type GuestRam, PAGE_SIZE, type PageRun } from "./machine.ts";
 
-/** Some pages of RAM, in order, and a hash of each. */
+/** The numbers of some pages of RAM, in rising order, and a hash of each page. */
 export interface PageHashes {
   pages: Uint32Array;
   hashes: BigUint64Array;
@@ -19,35 +19,64 @@ export function hashPage(page: Uint8Array): bigint {
 
 const ZERO_HASH = hashPage(new Uint8Array(PAGE_SIZE));
 
-/** Reused, because the first touch of fresh memory costs more than the copy. */
+/** This buffer is reused, because the first touch of fresh memory costs more than the copy. */
 const chunk = Buffer.alloc(256 * PAGE_SIZE);
 
-/** Gives a function that finds a page's position, or -1. Ask it for pages in rising order. */
-export function walkPages({ pages }: PageHashes): (page: number) => number {
-  let at = 0;
-  return (page) => {
-    while (at < pages.length && pages[at] < page) at++;
-    return pages[at] === page ? at : -1;
-  };
-}
-
-/** Pages must be added in rising order. */
+/** Adds a page to a list of runs. Pages must be added in rising order. */
 export function addToRuns(runs: PageRun[], page: number): void {
   const last = runs.at(-1);
   if (last && last.first + last.count === page) last.count++;
   else runs.push({ first: page, count: 1 });
 }
 
-export function listRuns({ pages }: Pick<PageHashes, "pages">): PageRun[] {
+export function listRuns({ pages }: { pages: Iterable<number> }): PageRun[] {
   const runs: PageRun[] = [];
   for (const page of pages) addToRuns(runs, page);
   return runs;
 }
 
-/**
- * Finds the pages that differ from `base`, in which a missing page is all zeros. The answer depends on the
- * content of RAM alone. The bytes given to `visit` last only for the call.
- */
+/** Joins lists of runs, which may overlap, into one list in rising order. */
+export function mergeRuns(...lists: PageRun[][]): PageRun[] {
+  const merged: PageRun[] = [];
+  for (const { first, count } of lists.flat().sort((a, b) => a.first - b.first)) {
+    const last = merged.at(-1);
+    if (last && first <= last.first + last.count)
+      last.count = Math.max(last.count, first + count - last.first);
+    else merged.push({ first, count });
+  }
+  return merged;
+}
+
+/** Reads and hashes each page of the runs. The bytes given to `visit` last only for the call. */
+export function visitPages(
+  ram: Pick<GuestRam, "read">,
+  runs: PageRun[],
+  visit: (page: number, hash: bigint, bytes: Buffer) => void,
+): void {
+  for (const run of runs) {
+    for (let first = run.first, left = run.count; left > 0; ) {
+      const count = Math.min(left, chunk.length / PAGE_SIZE);
+      ram.read(chunk.subarray(0, count * PAGE_SIZE), first * PAGE_SIZE);
+      for (let i = 0; i < count; i++) {
+        const bytes = chunk.subarray(i * PAGE_SIZE, (i + 1) * PAGE_SIZE);
+        visit(first + i, hashPage(bytes), bytes);
+      }
+      first += count;
+      left -= count;
+    }
+  }
+}
+
+/** Gives a function that finds a page's hash in `base`, where a missing page is all zeros. Ask it in rising order. */
+export function walkHashes(base: PageHashes): (page: number) => bigint {
+  let at = 0;
+  return (page) => {
+    while (at < base.pages.length && base.pages[at] < page) at++;
+    return base.pages[at] === page ? base.hashes[at] : ZERO_HASH;
+  };
+}
+
+/** Finds the pages that differ from `base`. The answer depends on the content of RAM alone. */
 export function scanPages(
   ram: Pick<GuestRam, "listWritten" | "read">,
   base: PageHashes,
@@ -56,25 +85,14 @@ export function scanPages(
   const runs = ram.listWritten();
   const most = runs.reduce((sum, run) => sum + run.count, 0);
   const [pages, hashes] = [new Uint32Array(most), new BigUint64Array(most)];
-  const findInBase = walkPages(base);
+  const findInBase = walkHashes(base);
   let found = 0;
-  for (const run of runs) {
-    for (let first = run.first, left = run.count; left > 0; ) {
-      const count = Math.min(left, chunk.length / PAGE_SIZE);
-      ram.read(chunk.subarray(0, count * PAGE_SIZE), first * PAGE_SIZE);
-      for (let i = 0; i < count; i++) {
-        const bytes = chunk.subarray(i * PAGE_SIZE, (i + 1) * PAGE_SIZE);
-        const hash = hashPage(bytes);
-        const at = findInBase(first + i);
-        if (hash === (at < 0 ? ZERO_HASH : base.hashes[at])) continue;
-        pages[found] = first + i;
-        hashes[found++] = hash;
-        visit(first + i, hash, bytes);
-      }
-      first += count;
-      left -= count;
-    }
-  }
+  visitPages(ram, runs, (page, hash, bytes) => {
+    if (hash === findInBase(page)) return;
+    pages[found] = page;
+    hashes[found++] = hash;
+    visit(page, hash, bytes);
+  });
   return { pages: pages.subarray(0, found), hashes: hashes.subarray(0, found) };
 }
 

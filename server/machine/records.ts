@@ -42,8 +42,11 @@ export function garbledMailbox(): MultiverseError {
   );
 }
 
-/** Splits the guest's log into steps. The guest is untrusted, so every size is checked. */
-export function parseSteps(log: Buffer): Step[] {
+/**
+ * Splits the guest's log into steps. The guest is untrusted, so every size is checked. A guest that has halted
+ * may have left a step unfinished, or finished none; that is garbage from any other guest.
+ */
+export function parseSteps(log: Buffer, hasHalted = false): Step[] {
   const steps: Step[] = [];
   let records: GuestRecord[] = [];
   let stepStart = 0;
@@ -70,6 +73,6 @@ export function parseSteps(log: Buffer): Step[] {
     }
     at = end;
   }
-  if (records.length > 0 || steps.length === 0) throw garbledMailbox();
+  if (!hasHalted && (records.length > 0 || steps.length === 0)) throw garbledMailbox();
   return steps;
 }

@@ -13,8 +13,8 @@ export type Rule =
   | { type: "saved" | "value" | "register"; operand: number }
   | { type: "saved" | "value"; expression: Buffer };
 
-/** How to get from one instruction to its caller. */
-export interface Recipe {
+/** How to compute the caller's registers from the registers at one instruction. */
+export interface UnwindRecipe {
   /** The frame's address (the CFA), which is the caller's stack pointer. */
   frame: { register: number; offset: number; expression?: Buffer };
   /** A register without a rule keeps its value. */
@@ -22,14 +22,23 @@ export interface Recipe {
   isSignal?: boolean;
 }
 
-function copy({ frame, rules, isSignal }: Recipe): Recipe {
+function copy({ frame, rules, isSignal }: UnwindRecipe): UnwindRecipe {
   return { frame: { ...frame }, rules: new Map(rules), isSignal };
 }
 
-function run(entry: Description, program: Buffer, initial: Recipe, target: number): Recipe | undefined {
+/**
+ * Runs a call frame program up to the address `target`. Returns undefined at an instruction that we do not
+ * support.
+ */
+function run(
+  entry: Description,
+  program: Buffer,
+  initial: UnwindRecipe,
+  target: number,
+): UnwindRecipe | undefined {
   const { codeFactor, dataFactor } = entry.common;
   const cursor = new Cursor(program);
-  const remembered: Recipe[] = [];
+  const remembered: UnwindRecipe[] = [];
   let recipe = copy(initial);
   const next = (): number => cursor.variable();
   const scaled = (isSigned: boolean): number => cursor.variable(isSigned) * dataFactor;
@@ -68,7 +77,7 @@ function run(entry: Description, program: Buffer, initial: Recipe, target: numbe
   return recipe;
 }
 
-export function findRecipe(entry: Description, address: number): Recipe | undefined {
+export function findRecipe(entry: Description, address: number): UnwindRecipe | undefined {
   const blank = { frame: { register: SP, offset: 0 }, rules: new Map(), isSignal: entry.common.isSignal };
   const initial = run(entry, entry.common.program, blank, address);
   return initial && run(entry, entry.program, initial, address);

@@ -2,11 +2,14 @@ import { readSegments } from "./elf.ts";
 
 const NT_PRSTATUS = 1;
 const NT_SIGINFO = 0x53494749;
-// Places in struct elf_prstatus.
+// Byte offsets in struct elf_prstatus.
 const SIGNAL_FIELDS = 16;
 const STACK_SEGMENT = 112 + 20 * 8;
 const USER_DATA_SEGMENT = 0x2b;
-/** Far more than the notes of thousands of threads and mappings. */
+/**
+ * How many bytes at the start of a core are searched for notes. Thousands of threads and mappings need far
+ * fewer.
+ */
 const HEAD_SIZE = 32 << 20;
 
 function eraseFault(head: Buffer): void {
@@ -23,7 +26,10 @@ function eraseFault(head: Buffer): void {
   }
 }
 
-/** guest/agent/core.c gets its core by making the process fault. This takes that fault out of the core. */
+/**
+ * guest/agent/core.c gets a core by making the process fault. This erases that fault, so that gdb does not
+ * report a crash.
+ */
 export async function* hideForcedFault(core: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
   let head: Buffer[] | undefined = [];
   let size = 0;

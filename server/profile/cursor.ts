@@ -8,7 +8,9 @@ export class Cursor {
     this.at = at;
   }
 
-  /** Eight bytes are exact up to 2^53, which covers every address of user space. */
+  /**
+   * Reads `size` bytes. An eight-byte value is exact up to 2^53, which covers every address of user space.
+   */
   unsigned(size: number): number {
     this.at += size;
     return size === 8 ? readWord(this.bytes, this.at - 8) : this.bytes.readUIntLE(this.at - size, size);
@@ -20,7 +22,7 @@ export class Cursor {
     return this.bytes.readIntLE(this.at - size, size);
   }
 
-  /** LEB128 */
+  /** Reads a number of variable length, in the LEB128 encoding. */
   variable(isSigned = false): number {
     let [value, scale, byte] = [0, 1, 0];
     do {
@@ -48,11 +50,19 @@ export function readWord(bytes: Buffer, at: number): number {
   return bytes.readUInt32LE(at) + bytes.readUInt32LE(at + 4) * 2 ** 32;
 }
 
+/** Every address is exact when it is read with its sign, including the kernel's. */
+export function readSignedWord(bytes: Buffer, at: number): number {
+  return bytes.readUInt32LE(at) + bytes.readInt32LE(at + 4) * 2 ** 32;
+}
+
 export function readText(bytes: Buffer, at: number): string {
   return new Cursor(bytes, at).text();
 }
 
-/** Files come from the guest and may hold anything. A table that runs off its end counts as missing. */
+/**
+ * Returns undefined if `read` runs past the end of its data. Files come from the guest, and may hold
+ * anything.
+ */
 export function unlessMalformed<T>(read: () => T): T | undefined {
   try {
     return read();

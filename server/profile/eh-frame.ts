@@ -3,18 +3,18 @@ import { Cursor, unlessMalformed } from "./cursor.ts";
 import { type Elf, PT_GNU_EH_FRAME, readFromAddress, type Section } from "./elf.ts";
 import { indexRanges, type Lookup, type Range } from "./symbols.ts";
 
-/** A CIE: what many functions share. */
+/** A Common Information Entry (CIE): the unwinding data that many functions share. */
 export interface Common {
   codeFactor: number;
   dataFactor: number;
   pointerEncoding: number;
   hasAugmentation: boolean;
-  /** The frame of a signal's trampoline, whose caller was interrupted rather than making a call. */
+  /** Whether this is a signal's trampoline, whose caller was interrupted and did not make a call. */
   isSignal: boolean;
   program: Buffer;
 }
 
-/** An FDE: how to unwind one function. */
+/** A Frame Description Entry (FDE): how to unwind one function. */
 export interface Description extends Range {
   common: Common;
   program: Buffer;
@@ -30,8 +30,8 @@ function readNumber(cursor: Cursor, encoding: number): number {
 }
 
 function readPointer(cursor: Cursor, encoding: number, base: number): number {
-  const place = base + cursor.at;
-  return readNumber(cursor, encoding) + ((encoding & 0x70) === RELATIVE_TO_ITSELF ? place : 0);
+  const ownAddress = base + cursor.at;
+  return readNumber(cursor, encoding) + ((encoding & 0x70) === RELATIVE_TO_ITSELF ? ownAddress : 0);
 }
 
 function readCommon(cursor: Cursor, end: number): Common {
@@ -58,7 +58,9 @@ function readCommon(cursor: Cursor, end: number): Common {
   };
 }
 
-/** A file without section headers still has .eh_frame_hdr as a segment, which points the way. */
+/**
+ * Finds .eh_frame. A file without section headers still has the segment .eh_frame_hdr, which points to it.
+ */
 function findEhFrame(elf: Elf): Section | undefined {
   const section = elf.sections.get(".eh_frame");
   const header = elf.segments.find(({ type }) => type === PT_GNU_EH_FRAME);
@@ -83,11 +85,15 @@ function collectDescriptions({ bytes, address }: Section, found: Description[]):
   }
 }
 
-export function indexEhFrame(elf: Elf): Lookup<Description> {
+export function listDescriptions(elf: Elf): Description[] {
   const found: Description[] = [];
   unlessMalformed(() => {
     const section = findEhFrame(elf);
     if (section) collectDescriptions(section, found);
   });
-  return indexRanges(found);
+  return found;
+}
+
+export function indexEhFrame(elf: Elf): Lookup<Description> {
+  return indexRanges(listDescriptions(elf));
 }

@@ -1,19 +1,24 @@
 import { readText, readWord } from "./cursor.ts";
-import type { Named } from "./symbols.ts";
+import type { Named, Range } from "./symbols.ts";
 
 export const PT_LOAD = 1;
 export const PT_NOTE = 4;
 export const PT_GNU_EH_FRAME = 0x6474e550;
 const SHT_NOBITS = 8;
 const SYMBOL_SIZE = 24;
-/** STT_FUNC and STT_GNU_IFUNC */
-const FUNCTION_TYPES = [2, 10];
+/** STT_OBJECT, STT_FUNC, and STT_GNU_IFUNC, which is code that chooses a version of a function for the CPU. */
+const SYMBOL_TYPES: Record<number, ElfSymbol["type"]> = { 1: "variable", 2: "function", 10: "chooser" };
+
+export interface ElfSymbol extends Named {
+  type: "variable" | "function" | "chooser";
+}
 
 export interface Segment {
   type: number;
   offset: number;
   address: number;
   size: number;
+  isExecutable: boolean;
 }
 
 export interface Section {
@@ -27,14 +32,14 @@ export interface Elf {
   sections: Map<string, Section>;
 }
 
-/** 64-bit and little-endian. */
+/** The first bytes of a 64-bit, little-endian ELF file. */
 export const ELF_MAGIC: Buffer = Buffer.from("\x7fELF\x02\x01", "latin1");
 
 export function readSegments(bytes: Buffer): Segment[] {
   return Array.from({ length: bytes.readUInt16LE(56) }, (_, index) => {
     const at = readWord(bytes, 32) + index * 56;
     const [offset, address, size] = [8, 16, 32].map((field) => readWord(bytes, at + field));
-    return { type: bytes.readUInt32LE(at), offset, address, size };
+    return { type: bytes.readUInt32LE(at), offset, address, size, isExecutable: (bytes[at + 4] & 1) === 1 };
   });
 }
 
@@ -63,21 +68,39 @@ export function findAddress({ segments }: Elf, offset: number): number | undefin
   return found && found.address + offset - found.offset;
 }
 
-/** The bytes from an address to the end of its segment. */
-export function readFromAddress({ bytes, segments }: Elf, address: number): Section | undefined {
-  const found = segments.find(
-    (s) => s.type === PT_LOAD && s.address <= address && address < s.address + s.size,
+function findSegment({ segments }: Elf, address: number): Segment | undefined {
+  return segments.find((s) => s.type === PT_LOAD && s.address <= address && address < s.address + s.size);
+}
+
+/** The offset in the file of the byte that the linker placed at an address. */
+export function findOffset(elf: Elf, address: number): number | undefined {
+  const found = findSegment(elf, address);
+  return found && found.offset + address - found.address;
+}
+
+/** How far from its linked addresses a file was loaded, given a mapping of its code. */
+export function findLoadBias({ segments }: Elf, { start, end, offset }: Range & { offset: number }): number {
+  // A mapping begins at a page boundary, so its first bytes may belong to the segment before.
+  const code = segments.find(
+    (s) =>
+      s.isExecutable && s.type === PT_LOAD && s.offset < offset + end - start && offset < s.offset + s.size,
   );
+  return code ? start - offset - (code.address - code.offset) : Number.NaN;
+}
+
+/** The bytes from an address to the end of its segment. */
+export function readFromAddress(elf: Elf, address: number): Section | undefined {
+  const found = findSegment(elf, address);
   if (!found) return undefined;
   return {
     address,
-    bytes: bytes.subarray(found.offset + address - found.address, found.offset + found.size),
+    bytes: elf.bytes.subarray(found.offset + address - found.address, found.offset + found.size),
   };
 }
 
-/** Among aliases, such as `__libc_write` and `write`, the shortest comes last. */
-export function listFunctions({ sections }: Elf): Named[] {
-  const functions: Named[] = [];
+/** Lists the symbols that a file defines. */
+export function listSymbols({ sections }: Elf): ElfSymbol[] {
+  const symbols: ElfSymbol[] = [];
   for (const pair of [
     [".dynsym", ".dynstr"],
     [".symtab", ".strtab"],
@@ -85,13 +108,39 @@ export function listFunctions({ sections }: Elf): Named[] {
     const [table, names] = pair.map((name) => sections.get(name)?.bytes);
     if (!table || !names) continue;
     for (let at = 0; at + SYMBOL_SIZE <= table.length; at += SYMBOL_SIZE) {
-      if (!FUNCTION_TYPES.includes(table[at + 4] & 15) || table.readUInt16LE(at + 6) === 0) continue;
+      const type = SYMBOL_TYPES[table[at + 4] & 15];
+      if (!type || table.readUInt16LE(at + 6) === 0) continue;
       const start = readWord(table, at + 8);
       const [name] = readText(names, table.readUInt32LE(at)).split("@", 1);
-      functions.push({ start, end: start + readWord(table, at + 16), name });
+      symbols.push({ start, end: start + readWord(table, at + 16), name, type });
     }
   }
-  return functions.filter(({ start, end }) => end > start).sort((a, b) => b.name.length - a.name.length);
+  return symbols;
+}
+
+/**
+ * Lists a file's functions, longest name first. Among aliases such as `__libc_write` and `write`,
+ * `indexRanges` then picks the shortest.
+ */
+export function listFunctions(elf: Elf): Named[] {
+  return listSymbols(elf)
+    .filter(({ type, start, end }) => type !== "variable" && end > start)
+    .sort((a, b) => b.name.length - a.name.length);
+}
+
+/**
+ * Gives a lookup of the symbols of a file that exports `marker`, which is how a language's runtime is recognized.
+ * Only the names that match `wanted` are kept. Looking for the marker is quick, and most files end there.
+ */
+export function indexSymbolsIfExporting(
+  elf: Elf,
+  marker: string,
+  wanted: RegExp,
+): Map<string, ElfSymbol> | undefined {
+  if (!elf.sections.get(".dynstr")?.bytes.includes(`${marker}\0`)) return undefined;
+  const symbols = listSymbols(elf).filter(({ name }) => wanted.test(name));
+  const byName = new Map(symbols.map((symbol) => [symbol.name, symbol]));
+  return byName.has(marker) ? byName : undefined;
 }
 
 export function readBuildId({ sections }: Elf): string | undefined {

@@ -4,7 +4,10 @@ import { type FoldedStack, splitMark } from "../../display/folded.ts";
 import type { ProfileSummary } from "../../protocol/profile.ts";
 
 /** A baseline's samples are negative, and labelled as `pprof -diff_base` labels them. */
-export function encodePprof(stacks: FoldedStack[], { frequency, from, to }: ProfileSummary): Buffer {
+export function encodePprof(
+  stacks: FoldedStack[],
+  { frequency, mode = "cpu", from, to }: ProfileSummary,
+): Buffer {
   const stringTable = new pprof.StringTable();
   const text = (value: string): number => stringTable.dedup(value);
   const period = Math.round(1e9 / frequency);
@@ -24,10 +27,10 @@ export function encodePprof(stacks: FoldedStack[], { frequency, from, to }: Prof
           }),
       );
   });
-  const cpu = new pprof.ValueType({ type: text("cpu"), unit: text("nanoseconds") });
+  const time = new pprof.ValueType({ type: text(mode), unit: text("nanoseconds") });
   const profile = new pprof.Profile({
-    sampleType: [new pprof.ValueType({ type: text("samples"), unit: text("count") }), cpu],
-    periodType: cpu,
+    sampleType: [new pprof.ValueType({ type: text("samples"), unit: text("count") }), time],
+    periodType: time,
     period,
     durationNanos: Math.round((to.vtime - from.vtime) * 1e9),
     sample,

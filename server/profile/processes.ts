@@ -1,30 +1,32 @@
 import type { Mapping, PerfRecord } from "./records.ts";
 
-/** One program in one process: an exec begins another. */
+/** One program running in one process. An exec begins a new `Process` with the same pid. */
 export interface Process {
   pid: number;
   name: string;
-  /** The executable ones. Where two overlap, the later holds. */
+  /** The executable mappings. Where two overlap, the later one applies. */
   mappings: Mapping[];
-  /** Where it was last seen. */
+  /** The container in which the process was last seen. */
   container?: string;
-  /** Whether the profile is to include it. */
+  /** Whether the profile includes this process. */
   isChosen: boolean;
-  /** The step by which it had gone. */
+  /** The step by which the process had exited or called exec. Unset while it runs. */
   endStep?: number;
 }
 
-/** The guest, as far as naming a sample needs it. */
-export interface Census {
+/**
+ * The guest's processes and cgroups at one point of a profile, which are needed to name a sample's frames.
+ */
+export interface ProcessTable {
   processes: Map<number, Process>;
-  /** Paths by id. */
+  /** The path of each cgroup, by its id. */
   cgroups: Map<number, string>;
-  /** Whether a process of unknown descent is included. */
+  /** Whether the profile includes a process whose parent is unknown. */
   choosesAll: boolean;
 }
 
-export function findProcess({ processes, choosesAll }: Census, pid: number): Process {
-  // The kernel takes a process's number away a little before it has finished with it.
+export function findProcess({ processes, choosesAll }: ProcessTable, pid: number): Process {
+  // A process loses its pid shortly before it has finished exiting, so its last samples have no valid pid.
   const process = processes.get(pid) ?? {
     pid,
     name: pid > 0 ? "[unknown]" : "[exiting]",
@@ -39,23 +41,23 @@ export function findMapping({ mappings }: Process, address: number): Mapping | u
   return mappings.findLast(({ start, end }) => start <= address && address < end);
 }
 
-export function updateCensus(census: Census, record: PerfRecord, step: number): void {
-  if (record.type === "cgroup") census.cgroups.set(record.id, record.path);
+export function updateProcessTable(table: ProcessTable, record: PerfRecord, step: number): void {
+  if (record.type === "cgroup") table.cgroups.set(record.id, record.path);
   if (record.type === "fork") {
-    const parent = findProcess(census, record.parent);
-    census.processes.set(record.pid, { ...parent, pid: record.pid, endStep: undefined });
+    const parent = findProcess(table, record.parent);
+    table.processes.set(record.pid, { ...parent, pid: record.pid, endStep: undefined });
   }
-  if (record.type === "exit") findProcess(census, record.pid).endStep = step;
+  if (record.type === "exit") findProcess(table, record.pid).endStep = step;
   if (record.type === "name") {
-    const process = findProcess(census, record.pid);
+    const process = findProcess(table, record.pid);
     if (record.isExec) {
-      census.processes.set(record.pid, { ...process, name: record.name, mappings: [] });
+      table.processes.set(record.pid, { ...process, name: record.name, mappings: [] });
       process.endStep = step;
     } else process.name = record.name;
   }
   if (record.type === "map") {
-    const [process, { mapping }] = [findProcess(census, record.pid), record];
-    // A new array, since a child shares its parent's.
+    const [process, { mapping }] = [findProcess(table, record.pid), record];
+    // The array is replaced and not changed, because a child shares its parent's array.
     const uncovered = process.mappings.filter(({ start, end }) => start < mapping.start || end > mapping.end);
     process.mappings = [...uncovered, mapping];
   }

@@ -5,23 +5,28 @@ export interface Mapping {
   start: number;
   end: number;
   offset: number;
-  /** `major:minor`, in decimal. */
+  /** The mapped file's device, as `major:minor` in decimal. */
   device: string;
   inode: number;
-  /** As the process sees it. Without an inode it is a label, such as `[vdso]`. */
+  /** The file's path as the process sees it. When `inode` is 0 this is a label, such as `[vdso]`. */
   path: string;
+}
+
+/** Whether a mapping holds no file's code, so that any code in it was made by a JIT. */
+export function isAnonymous({ inode, path }: Mapping): boolean {
+  return inode === 0 ? path !== "[vdso]" : /^\/(memfd:|dev\/zero|anon_hugepage)/.test(path);
 }
 
 export interface Sample {
   pid: number;
   cgroup: number;
-  /** The low halves of the kernel's addresses, innermost first. */
+  /** The kernel's call stack, innermost first. Only the low 32 bits of each address are kept. */
   kernel: number[];
-  /** What the kernel found by following the process's frame pointers. */
+  /** The return addresses that the kernel found by following the process's frame pointers. */
   chain: number[];
-  /** By DWARF's numbers. Absent for a thread of the kernel's. */
+  /** The user registers, indexed by DWARF's numbers. Absent for a kernel thread. */
   registers?: number[];
-  /** From the stack pointer up. */
+  /** A copy of the user stack, from the stack pointer upwards. */
   stack: Buffer;
 }
 
@@ -38,8 +43,8 @@ const TYPE = { COMM: 3, EXIT: 4, FORK: 7, SAMPLE: 9, MMAP2: 10, LOST_SAMPLES: 13
 const MISC_COMM_EXEC = 1 << 13;
 /** The low half of PERF_CONTEXT_MAX. From here up, an entry of a call chain is a marker. */
 const FIRST_MARKER = 2 ** 32 - 4095;
-/** For each of DWARF's registers, its place in a sample. */
-const REGISTER_PLACES = [0, 3, 2, 1, 4, 5, 6, 7, 9, 10, 11, 12, 13, 14, 15, 16, 8];
+/** For each of DWARF's registers, its index in a sample. */
+const REGISTER_INDEXES = [0, 3, 2, 1, 4, 5, 6, 7, 9, 10, 11, 12, 13, 14, 15, 16, 8];
 
 function parseSample(cursor: Cursor): PerfRecord {
   const pid = cursor.signed(4);
@@ -52,8 +57,8 @@ function parseSample(cursor: Cursor): PerfRecord {
     else if (low >= FIRST_MARKER) markers++;
     else if (markers === 1 && chain.length === 0) kernel.push(low);
   }
-  const words = cursor.unsigned(8) === 0 ? undefined : cursor.take(8 * REGISTER_PLACES.length);
-  const registers = words && REGISTER_PLACES.map((place) => readWord(words, 8 * place));
+  const words = cursor.unsigned(8) === 0 ? undefined : cursor.take(8 * REGISTER_INDEXES.length);
+  const registers = words && REGISTER_INDEXES.map((index) => readWord(words, 8 * index));
   const cgroup = cursor.unsigned(8);
   return { type: "sample", pid, cgroup, kernel, chain, registers, stack: cursor.bytes.subarray(cursor.at) };
 }
@@ -74,7 +79,7 @@ function parseMap(cursor: Cursor): PerfRecord {
   return { type: "map", pid, mapping };
 }
 
-/** Gives nothing for what concerns one thread only. */
+/** Parses a record. Returns undefined for an unknown type, or for a change that concerns only one thread. */
 export function parseRecord(data: Buffer): PerfRecord | undefined {
   const cursor = new Cursor(data, 8);
   const type = data.readUInt32LE(0);

@@ -11,7 +11,10 @@ export interface Named extends Range {
 
 export type Lookup<T> = (address: number) => T | undefined;
 
-/** Of ranges that start together, the last in the list wins. */
+/**
+ * Makes a lookup of the range that holds an address. Among ranges with the same start, the last in the list
+ * wins.
+ */
 export function indexRanges<T extends Range>(ranges: T[]): Lookup<T> {
   const sorted = ranges.toSorted((a, b) => a.start - b.start);
   return (address) => {
@@ -20,7 +23,10 @@ export function indexRanges<T extends Range>(ranges: T[]): Lookup<T> {
   };
 }
 
-/** The kernel and its modules lie in the top 2 GiB, so the low half of an address is enough. */
+/**
+ * Parses /proc/kallsyms. The kernel and its modules lie in the top 2 GiB, so the low 32 bits identify an
+ * address.
+ */
 export function parseKernelSymbols(kallsyms: string): Lookup<Named> {
   const lines = [...kallsyms.matchAll(/^ffffffff([0-9a-f]{8}) [tTwW] (\S+)/gm)];
   return indexRanges(
@@ -31,7 +37,7 @@ export function parseKernelSymbols(kallsyms: string): Lookup<Named> {
 /** V8 names a function once for each tier that compiles it: `JS:*name file:1:2`, `LazyCompile:~name …`. */
 const V8_TIER = /^(?:JS|LazyCompile|Function|InterpretedFunction|Script|Eval):[*~^+]?/;
 
-/** A /tmp/perf-PID.map. A runtime reuses addresses, so a later line wins. */
+/** Parses a /tmp/perf-PID.map. A runtime reuses addresses, so a later line wins. */
 export function parsePerfMap(text: string): Lookup<Named> {
   const entries = [...text.matchAll(/^(?:0x)?([0-9a-f]+) (?:0x)?([0-9a-f]+) (.+)$/gim)].map((line): Named => {
     const start = Number.parseInt(line[1], 16);

@@ -4,11 +4,13 @@ import { Icon, type IconName } from "./icon.tsx";
 type Props = Omit<ButtonHTMLAttributes<HTMLButtonElement>, "class" | "title" | "icon"> & {
   class?: string;
   icon?: IconName;
-  /** Names a button that has no text. */
+  /** The tooltip. It is also the accessible name of a button that has no text. */
   title?: string;
+  /** The keyboard shortcut to show in the tooltip, such as "Ctrl+Enter". */
   keys?: string;
 };
 
+/** Writes a shortcut with the key names of the user's platform. */
 export function nameKeys(keys: string): string {
   return navigator.platform.startsWith("Mac") ? keys.replace("Ctrl", "Cmd").replace("Alt", "Option") : keys;
 }

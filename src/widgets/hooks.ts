@@ -3,14 +3,16 @@ import { useEffect, useLayoutEffect, useState } from "preact/hooks";
 import { type Failure, toFailure } from "../../protocol/errors.ts";
 
 export interface Loaded<Value> {
-  /** While a new value loads, the one before. */
+  /** The loaded value. While a new value loads, this is still the previous value. */
   value?: Value;
   failure?: Failure;
   isLoading: boolean;
   retry(): void;
 }
 
-/** Loads again whenever `key` changes, and drops answers that come too late. */
+/**
+ * Calls `load` at first and whenever `key` changes. The result of a load that a newer load has replaced is dropped.
+ */
 export function useLoaded<Value>(key: string, load: (signal: AbortSignal) => Promise<Value>): Loaded<Value> {
   const [attempt, setAttempt] = useState(0);
   const [state, setState] = useState<{ stamp?: string; value?: Value; failure?: Failure }>({});
@@ -33,7 +35,7 @@ export function useLoaded<Value>(key: string, load: (signal: AbortSignal) => Pro
   };
 }
 
-/** The text once it has stopped changing for a while. */
+/** Gives the text as it was when it last stayed unchanged for `milliseconds`. */
 export function useSettled(text: string, milliseconds: number): string {
   const [settled, setSettled] = useState(text);
   useEffect(() => {
@@ -48,7 +50,7 @@ export function useSize(ref: RefObject<HTMLElement | null>): { width: number; he
   useLayoutEffect(() => {
     const element = ref.current as HTMLElement;
     const observer = new ResizeObserver(() => {
-      // A hidden tab has no size, and should come back as it was.
+      // An element in a hidden tab has no size. It keeps its last size, so that it comes back as it was.
       if (element.clientWidth > 0) setSize({ width: element.clientWidth, height: element.clientHeight });
     });
     observer.observe(element);
@@ -57,7 +59,10 @@ export function useSize(ref: RefObject<HTMLElement | null>): { width: number; he
   return size;
 }
 
-/** True from when the element first comes near the screen, so that a long notebook builds only what is read. */
+/**
+ * Whether the element has ever come near the screen. A long notebook uses this to build only the outputs that are
+ * read.
+ */
 export function useHasAppeared(ref: RefObject<HTMLElement | null>): boolean {
   const [hasAppeared, setAppeared] = useState(false);
   useEffect(() => {

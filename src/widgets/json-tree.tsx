@@ -4,12 +4,12 @@ import { formatLine } from "../../display/format.ts";
 import { Button } from "./button.tsx";
 
 const ENTRIES_AT_A_TIME = 100;
-const PREVIEW_LENGTH = 120;
+const PREVIEW_CHARACTERS = 120;
 
 interface Props {
   value: unknown;
   name?: string;
-  /** How many levels start open. */
+  /** How many levels of the tree are open at first. The default is 1. */
   open?: number;
 }
 
@@ -32,7 +32,7 @@ export function JsonTree({ value, name, open = 1 }: Props): JSX.Element {
       <summary>
         {key}
         <span class="muted">
-          {isOpen ? size : formatLine(JSON.stringify(value).slice(0, PREVIEW_LENGTH))}
+          {isOpen ? size : formatLine(JSON.stringify(value).slice(0, PREVIEW_CHARACTERS))}
         </span>
       </summary>
       {isOpen &&

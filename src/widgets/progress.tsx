@@ -11,6 +11,7 @@ function formatAmount(amount: number, unit: Progress["unit"]): string {
 export function WorkProgress({ work }: { work: WorkInfo | undefined }): JSX.Element {
   const {
     label = work?.name === "prepare" ? "Starting the system" : "Running",
+    detail,
     done,
     total,
     unit,
@@ -23,7 +24,7 @@ export function WorkProgress({ work }: { work: WorkInfo | undefined }): JSX.Elem
       <span class="spinner" />
       <span class="label">{formatLine(label)}</span>
       {done !== undefined && total ? <progress value={done} max={total} aria-label={label} /> : null}
-      {done !== undefined && <span>{amounts.join(" of ")}</span>}
+      {(detail || done !== undefined) && <span>{detail ? formatLine(detail) : amounts.join(" of ")}</span>}
     </span>
   );
 }

@@ -3,7 +3,7 @@ import type { JSX } from "preact";
 interface Props {
   label: string;
   value: string;
-  /** Values and their labels. */
+  /** The choices, each as a value and its label. */
   options: [string, string][];
   onChange(value: string): void;
 }

@@ -58,7 +58,9 @@ test("doctor boots a guest, and names a part that does not work", async () => {
   const healthy = await runCli(["doctor"], { env });
   expect(healthy).toMatchObject({
     status: 0,
-    stdout: expect.stringMatching(/ok +Guest +booted.*\nnote +Docker/),
+    stdout: expect.stringMatching(
+      /ok +Guest +booted.*restored.*RAM\nok +Rewinding.*\nok +Confinement.*\nnote +Docker/,
+    ),
   });
   const broken = await runCli(["doctor"], { env: { ...env, MULTIVERSE_QEMU: "/no/such/qemu" } });
   expect(broken).toMatchObject({

@@ -1,6 +1,7 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { COMMAND_KINDS } from "../../server/system/system.ts";
+import { COMMAND_KINDS } from "../../server/compose/system.ts";
+import { readFault } from "../../server/explore/explain.ts";
 import { define, play } from "./play.ts";
 
 /** What each kind may run beside. */
@@ -97,4 +98,42 @@ test("whatever the templates, the seed and the faults, the Test Composer keeps t
   expect([...seen].sort()).toEqual(
     allowed.filter((what) => what !== "singleton_driver beside anytime").sort(),
   );
+});
+
+test("under a script with anything left out, the Test Composer keeps to its rules and adds no driver or fault", () => {
+  let played = 0;
+  const check = (all, seed, isKept) => {
+    const byName = new Map(
+      all.flatMap(({ name, commands }) => commands.map((c) => [`${name}/${c.name}`, c])),
+    );
+    const behave = ({ role, command }) => role === "test" && [byName.get(command).seconds, 0];
+    const run = (more) =>
+      play([define("a"), define("b")], 15, behave, { templates: all, faults: ["node"], ...more });
+    const listActions = ({ events, times }) =>
+      events
+        .filter((event) => readFault(event) || event.fields.task_status === "started")
+        .map((event) => {
+          const [{ command }, { container }] = [event.fields, event.source];
+          const what = command
+            ? { command, container, kind: byName.get(command).kind }
+            : { fault: readFault(event) };
+          return { at: times.get(event), ...what };
+        });
+    const kept = listActions(run({ seed })).filter(
+      ({ kind }, index) => BESIDE[kind]?.length === 0 || isKept(index),
+    );
+    const commands = kept.filter(({ command }) => command);
+    if (commands.length === 0) return;
+    const test = { template: commands[0].command.split("/")[0], singleton: false, width: 5 };
+    const again = run({
+      seed: seed + 1,
+      script: { faults: kept.filter(({ fault }) => fault), commands, test },
+    });
+    judge(again.events, all);
+    const withoutTime = ({ at: _, ...what }) => what;
+    expect(kept.map(withoutTime)).toEqual(expect.arrayContaining(listActions(again).map(withoutTime)));
+    played += listActions(again).length;
+  };
+  fc.assert(fc.property(templates, fc.nat(), fc.func(fc.boolean()), check), { seed: 1, numRuns: 30 });
+  expect(played).toBeGreaterThan(100);
 });

@@ -1,13 +1,15 @@
 import { spawn } from "node:child_process";
+import { once } from "node:events";
 import { readdirSync, rmSync, truncateSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import fc from "fast-check";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { silentTask } from "../../server/host/task.ts";
-import { requireMoment } from "../../server/multiverse/store/moments.ts";
-import { digestRam } from "../../server/multiverse/verify.ts";
+import { digestRam } from "../../server/replay/verify.ts";
+import { requireMoment } from "../../server/store/moments.ts";
+import { startLoad } from "../support/load.ts";
 import { makeFolder, openTestSession, REDIS_EXAMPLE } from "../support/session.ts";
-import { listQemus } from "./support.ts";
+import { listQemus, makeQuietSystem } from "./support.ts";
 
 // Races between processes, random numbers, the clock, the network and the output folder, all at once.
 const WORKLOAD = `
@@ -19,9 +21,12 @@ redis-benchmark -h redis -n 300 -c 5 -t set -q
 wait`;
 const SECONDS = 2;
 
+/** For the tests that need no traffic, since it starts in a fraction of the example's time. */
+const quiet = makeQuietSystem();
+
 const opened = [];
-async function open(options) {
-  const session = await openTestSession(REDIS_EXAMPLE, options);
+async function open(options, system = REDIS_EXAMPLE) {
+  const session = await openTestSession(system, options);
   opened.push(session);
   return session;
 }
@@ -68,7 +73,7 @@ const ways = {
       const session = await openTestSession(REDIS_EXAMPLE, { home });
       moment ??= await begin(session);
       moment = await session.wait(moment, start.vtime + part * SECONDS - moment.vtime);
-      // Looking at a file saves the VM before it is thrown away.
+      // Extracting a file takes a snapshot of the moment first.
       await session.call("extract_file", { moment: moment.id, container: "redis", path: "/etc/passwd" });
       await session.close();
     }
@@ -97,23 +102,24 @@ test("the workload ran to its end within the time compared", () => {
   expect(expected.events.filter(({ kind }) => kind === "command").at(-1).fields).toEqual({ exit_code: 0 });
 });
 
-describe("beside other VMs and a process that hogs the CPU, events and guest RAM are those of a straight run", () => {
+describe("beside other VMs and a process that competes for the CPU, events and guest RAM are those of a straight run", () => {
   const results = {};
 
   beforeAll(async () => {
-    const hog = spawn("timeout", ["280", "sh", "-c", "while :; do :; done"]);
+    const endLoad = startLoad();
     for (const [name, way] of Object.entries(ways)) results[name] = way();
     await Promise.allSettled(Object.values(results));
-    hog.kill();
+    endLoad();
   });
 
   test.each(Object.keys(ways))("when %s", async (name) => expect(await results[name]).toEqual(expected));
 });
 
+// This guards the lock that QEMU's record mode holds while the CPU halts: see docs/architecture.md.
 test("waking QEMU's main thread at random does not move the clock of a guest that often goes idle", async () => {
-  async function nap(disturb) {
+  async function runNaps(disturb) {
     const others = listQemus(process.pid);
-    const session = await open();
+    const session = await open({}, quiet);
     const script = "exec 5<> <(:); while :; do read -t 0.001 -u 5; done";
     const { moment } = await session.call("start", {
       moment: (await session.prepare()).id,
@@ -121,12 +127,20 @@ test("waking QEMU's main thread at random does not move the clock of a guest tha
       script,
     });
     const ours = listQemus(process.pid).filter((pid) => !others.includes(pid));
+    expect(ours, "the QEMUs to disturb").not.toEqual([]);
     // QEMU ignores SIGIO, but only once its main loop has woken for it.
-    const loop = `while :; do kill -IO ${ours.join(" ")}; done`;
-    const noise = disturb ? spawn("timeout", ["120", "bash", "-c", loop], { stdio: "ignore" }) : undefined;
-    return session.wait(moment, 3).finally(() => noise?.kill());
+    const loop = `while :; do kill -IO ${ours.join(" ")} && [ -z "$told" ] && told=1 && echo sent; done`;
+    if (!disturb) return session.wait(moment, 3);
+    const noise = spawn("timeout", ["120", "bash", "-c", loop], { stdio: ["ignore", "pipe", "ignore"] });
+    try {
+      const [first] = await Promise.race([once(noise.stdout, "data"), once(noise, "close")]);
+      expect(String(first), "the signals reach QEMU").toBe("sent\n");
+      return await session.wait(moment, 3);
+    } finally {
+      noise.kill();
+    }
   }
-  expect(await nap(true)).toEqual(await nap(false));
+  expect(await runNaps(true)).toEqual(await runNaps(false));
 });
 
 test("another seed gives another history", async () => {
@@ -156,11 +170,11 @@ test("rewinding and waiting meets the same future, and goes on past it as one lo
 
 describe("a store that was altered", () => {
   async function record(alter) {
-    const first = await openTestSession(REDIS_EXAMPLE);
+    const first = await openTestSession(quiet);
     const { moment } = await first.run(await first.prepare(), "redis", "echo original >/tmp/note");
     alter(first.engine.store, first.home);
     await first.close();
-    const session = await open({ home: first.home });
+    const session = await open({ home: first.home }, quiet);
     return () => session.run(moment, "redis", "cat /tmp/note");
   }
 

@@ -1,3 +1,4 @@
+import { createHash } from "node:crypto";
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { define, play } from "./play.ts";
@@ -80,4 +81,18 @@ test("set-up fails at once when a container exits that another needs to be healt
     0.1, 0,
   ]);
   expect(said.at(-1)).toMatch(/exited before it became healthy, and "app" waits/);
+});
+
+test("a seed gives the same random faults as in the first release", () => {
+  const containers = ["a", "b", "c", "d"].map((name) => define(name));
+  const { events } = play(containers, 200, () => undefined, {
+    faults: ["network", "node", "clock"],
+    seed: 1,
+  });
+  const faults = events.filter(({ kind }) => kind === "fault").map(({ fields }) => fields.fault);
+  const names = new Set(faults.map(({ name }) => name));
+  expect([...names].sort().join(" ")).toBe("clog kill partition pause restore skip stop throttle");
+  expect(createHash("sha256").update(JSON.stringify(faults)).digest("hex").slice(0, 16)).toBe(
+    "72ca0052cf5620ea",
+  );
 });

@@ -2,10 +2,11 @@ import { execFileSync } from "node:child_process";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
-import { silentTask } from "../../server/host/task.ts";
-import { compilerTools, requireTools } from "../../server/host/tools.ts";
+import { compilerTools } from "../../server/host/tools.ts";
 import { expectToReplay } from "../support/replay.ts";
 import { makeFolder, openTestSession } from "../support/session.ts";
+import { IS_THOROUGH } from "../support/thorough.ts";
+import { installTools } from "../support/tools.ts";
 import { listQemus } from "./support.ts";
 
 const describeSystem = (settings) => `
@@ -31,12 +32,13 @@ beforeAll(async () => {
     "large.yaml": describeSystem("{memory: 16g}"),
     "files/.keep": "",
   });
-  await requireTools(compilerTools, silentTask);
+  await installTools(compilerTools);
   const source = join(import.meta.dirname, "../fixtures/environment.c");
   execFileSync("gcc", [
     "-O2",
     "-static",
-    "-march=x86-64-v3",
+    "-march=skylake-avx512",
+    "-mno-avx512f",
     source,
     "-o",
     join(system, "files/environment"),
@@ -50,14 +52,24 @@ afterAll(() => session?.close());
 const say = async (script, container = "app") => (await session.run(ready, container, script)).stdout;
 
 describe("a container", () => {
-  test("runs x86-64-v3 code and io_uring, and draws its random numbers from the seed", async () => {
+  test("runs Skylake code and io_uring, and draws its random numbers from the seed", async () => {
     const script = "/files/environment; for device in random urandom; do od -An -N8 -tx8 /dev/$device; done";
     const lines = (await say(script)).split("\n");
     expect(lines.slice(0, 2)).toEqual(["io_uring", "v3 1 84 8"]);
     const other = await openTestSession(system, { seed: 7 });
     onTestFinished(() => other.close());
     const otherLines = (await other.run(await other.prepare(), "app", script)).stdout.split("\n");
-    expect(new Set([...lines.slice(2), ...otherLines.slice(2)]).size).toBe(6);
+    expect(new Set([...lines.slice(2), ...otherLines.slice(2)]).size).toBe(10);
+  });
+
+  test("gets RDRAND numbers that repeat in a replay, and change with a reseed", async () => {
+    const draw = async (bytes) => {
+      const moment = await session.call("reseed", { moment: ready.id, bytes });
+      return session.run(moment, "app", "/files/environment | tail -2");
+    };
+    const [first, second] = [await draw("AAAA"), await draw("BBBB")];
+    expect(new Set([first, second].flatMap(({ stdout }) => stdout.split("\n"))).size).toBe(4);
+    await expectToReplay(session, second.moment);
   });
 
   test("starts on the date that the compose file sets", async () => {
@@ -160,7 +172,7 @@ test("the monitor shows each container's CPU and memory once a second", async ()
   expect((app.memory_bytes - small.memory_bytes) / 2 ** 20).toBeCloseTo(30, -1);
 });
 
-test("a guest with 16 GiB costs the host only what it touches", async () => {
+test.runIf(IS_THOROUGH)("a guest with 16 GiB costs the host only what it touches", async () => {
   const others = listQemus(process.pid);
   const large = await openTestSession(join(system, "large.yaml"));
   onTestFinished(() => large.close());

@@ -2,7 +2,7 @@ import { join } from "node:path";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { readObservations } from "../../server/explore/rollout.ts";
 import { packageFolder } from "../../server/host/folders.ts";
-import { requireMoment } from "../../server/multiverse/store/moments.ts";
+import { requireMoment } from "../../server/store/moments.ts";
 import { expectToReplay } from "../support/replay.ts";
 import { openTestSession } from "../support/session.ts";
 

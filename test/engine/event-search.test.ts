@@ -1,9 +1,9 @@
 import fc from "fast-check";
 import { expect, onTestFinished, test } from "vitest";
-import { openStore } from "../../server/multiverse/store/database.ts";
-import { countEvents, readEvents } from "../../server/multiverse/store/event-search.ts";
-import { keepEvents } from "../../server/multiverse/store/events.ts";
-import { toRef } from "../../server/multiverse/store/moments.ts";
+import { openStore } from "../../server/store/database.ts";
+import { countEvents, readEvents } from "../../server/store/event-search.ts";
+import { keepEvents } from "../../server/store/kept-lists.ts";
+import { toRef } from "../../server/store/moments.ts";
 import { makeFolder } from "../support/session.ts";
 
 const events = Array.from({ length: 20_000 }, (_, index) => ({

@@ -2,10 +2,11 @@ import { existsSync, readFileSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { afterAll, afterEach, beforeAll, describe, expect, test, vi } from "vitest";
 import { silentTask } from "../../server/host/task.ts";
-import { MOST_EVENTS, MOST_OUTPUT } from "../../server/multiverse/record.ts";
-import { requireMoment } from "../../server/multiverse/store/moments.ts";
-import { saveSnapshot } from "../../server/multiverse/store/snapshots.ts";
-import { startCli } from "../support/cli.ts";
+import { isGuestPanic } from "../../server/machine/halt.ts";
+import { MOST_EVENTS, MOST_OUTPUT } from "../../server/replay/record.ts";
+import { requireMoment } from "../../server/store/moments.ts";
+import { saveSnapshot } from "../../server/store/snapshots.ts";
+import { runCli, startCli } from "../support/cli.ts";
 import { makeFolder, openTestSession } from "../support/session.ts";
 import { listQemus, makeQuietSystem } from "./support.ts";
 
@@ -50,6 +51,39 @@ describe("the session goes on working after", () => {
     expect(error.message).toMatch(/kernel panicked: sysrq triggered crash.*rewind.*console/s);
   });
 
+  test("a guest panic, up to which every step is recorded wherever the host paused", async () => {
+    const script = "sleep 1; echo last words; echo c >/proc/sysrq-trigger";
+    const { moment } = await session.call("start", { moment: ready.id, container: null, script });
+    expect(isGuestPanic(await session.wait(moment, 5).catch((error) => error))).toBe(true);
+    const timelines = await session.call("list_timelines", { moment: moment.id });
+    const { tip } = timelines.find(({ input_hash }) => input_hash === moment.input_hash);
+    expect((await session.events(tip)).at(-1).output_text).toBe("last words");
+  });
+
+  test("QEMU fails with a message that names pvpanic, which is no panic of the guest's", async () => {
+    const { store, pool } = session.engine;
+    const vm = await pool.acquire(requireMoment(store, ready.id), silentTask);
+    await pool.release(vm);
+    const { emulator, hardware } = vm.multiverse;
+    const error = await emulator.start(hardware, "/no/such/pvpanic", "blank").catch((error) => error);
+    expect(error).toMatchObject({ code: "machine", message: expect.stringContaining("pvpanic") });
+    expect(isGuestPanic(error)).toBe(false);
+  });
+
+  test("QEMU hangs while it saves", async () => {
+    const { store, pool } = session.engine;
+    const vm = await pool.acquire(requireMoment(store, ready.id), silentTask);
+    const pids = listQemus(process.pid);
+    for (const pid of pids) process.kill(pid, "SIGSTOP");
+    vi.useFakeTimers({ toFake: ["setInterval", "clearInterval"] });
+    const saving = vm.machine.saveDevices().catch((error) => error);
+    vi.advanceTimersByTime(61_000);
+    vi.useRealTimers();
+    expect((await saving).message).toMatch(/QEMU did not answer.*Nothing is lost/);
+    for (const pid of listQemus(process.pid)) process.kill(pid, "SIGCONT");
+    await pool.release(vm);
+  });
+
   test("QEMU is killed at work", async () => {
     const { outcome } = await startSpinning(SPIN);
     for (const pid of listQemus(process.pid)) process.kill(pid, "SIGKILL");
@@ -59,6 +93,8 @@ describe("the session goes on working after", () => {
   test("QEMU is killed in the middle of a snapshot", async () => {
     const { store, pool } = session.engine;
     const vm = await pool.acquire(requireMoment(store, ready.id), silentTask);
+    // This writes to the mailbox, so the snapshot has a page to read.
+    vm.machine.interrupt();
     const { saveDevices } = vm.machine;
     vm.machine.saveDevices = () => saveDevices().finally(vm.machine.close);
     await expect(saveSnapshot(store, vm.multiverse.boot, vm)).rejects.toMatchObject({
@@ -154,9 +190,9 @@ describe("the session goes on working after", () => {
 });
 
 describe("set-up fails with the container's last output when one", () => {
-  async function failWith(service) {
+  async function failWith(service, settings = {}) {
     const compose = {
-      "x-multiverse": { memory: "512m" },
+      "x-multiverse": { memory: "512m", ...settings },
       services: { app: { "x-multiverse": { debian: ["redis-server"] }, ...service } },
     };
     const broken = await openTestSession(makeFolder({ "compose.yaml": JSON.stringify(compose) }));
@@ -183,12 +219,45 @@ describe("set-up fails with the container's last output when one", () => {
     );
   });
 
+  test("fills its disk", async () => {
+    expect(await failWith({ command: "fallocate -l 300M /big" }, { disk: "256m" })).toMatch(
+      /exited with code 1.*\nThe disk of "app" \(256 MiB\) is full\. Raise x-multiverse\.disk.*No space left/s,
+    );
+  });
+
   test("runs the guest out of memory", async () => {
     const command = "dd if=/dev/zero of=/dev/null bs=600M count=1";
     expect(await failWith({ command })).toMatch(
       /guest ran out of memory \(512 MiB\)\. Raise x-multiverse\.memory/,
     );
   });
+});
+
+test("the command prints the warnings of set-up, also when that set-up is already recorded", async () => {
+  const image = { "x-multiverse": { debian: ["redis-server"] } };
+  const depends_on = { extra: { condition: "service_completed_successfully", required: false } };
+  const services = {
+    extra: { ...image, command: "false" },
+    app: { ...image, command: "sleep infinity", depends_on },
+  };
+  const folder = makeFolder({
+    "compose.yaml": JSON.stringify({ "x-multiverse": { memory: "512m" }, services }),
+  });
+  for (const word of ["first", "second"]) {
+    const { stdout, stderr } = await runCli([
+      "exec",
+      "--system",
+      folder,
+      "--container",
+      "app",
+      "--",
+      `echo ${word}`,
+    ]);
+    expect(stdout).toBe(`${word}\n`);
+    expect(
+      stderr.match(/Set-up goes on without the container "extra", which exited with code 1/g),
+    ).toHaveLength(1);
+  }
 });
 
 test("no QEMU outlives a server that is killed with SIGKILL", async () => {

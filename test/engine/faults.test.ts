@@ -1,10 +1,11 @@
+import { execFileSync } from "node:child_process";
 import { join } from "node:path";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { expectToReplay } from "../support/replay.ts";
 import { makeFolder, openTestSession } from "../support/session.ts";
 
-const describeSystem = (faults) => `
-x-multiverse: {memory: 512m, faults: [${faults}]}
+const describeSystem = (settings) => `
+x-multiverse: {memory: 512m, ${settings}}
 x-node: &node {x-multiverse: {debian: [redis-server]}}
 services:
   a:
@@ -18,6 +19,7 @@ services:
     <<: *node
     command: sleep infinity
     stop_grace_period: 2s
+    volumes: [./files:/files]
 `;
 
 let system;
@@ -26,9 +28,12 @@ let ready;
 
 beforeAll(async () => {
   system = makeFolder({
-    "compose.yaml": describeSystem(""),
-    "random.yaml": describeSystem("network, node, clock"),
+    "compose.yaml": describeSystem("faults: []"),
+    "random.yaml": describeSystem("faults: [network, node, clock, cpu, threads], latency: 20ms"),
+    "files/.keep": "",
   });
+  const source = join(import.meta.dirname, "../fixtures/race.c");
+  execFileSync("gcc", ["-O2", "-static", source, "-o", join(system, "files/race")]);
   session = await openTestSession(system);
   ready = await session.prepare();
 });
@@ -57,12 +62,24 @@ const FAULTS = {
     { name: "clog", containers: ["b"], latency: 0, drop_rate: 0.5 },
     async (at) => !(await say(at, "b", "ping -q -c 20 -i 0.01 -W 1 a")).includes(" 0% packet loss"),
   ],
+  hold: [
+    { name: "clog", containers: ["a"], latency: 0, drop_rate: 0, hold: true },
+    async (at) => (await say(at, "b", PING_A)) !== "PONG",
+  ],
   kill: [{ name: "kill", container: "a" }, async (at) => (await say(at, "b", PING_A)) !== "PONG"],
   stop: [{ name: "stop", container: "a" }, async (at) => (await say(at, "b", PING_A)) !== "PONG"],
   freeze: [{ name: "pause", container: "a" }, async (at) => (await say(at, "b", PING_A)) !== "PONG"],
   throttle: [
     { name: "throttle", container: "b", share: 0.02 },
     async (at) => Number((await session.run(at, "b", SPIN)).stderr) > 0.2,
+  ],
+  "slow CPU": [
+    { name: "slow_cpu", factor: 50 },
+    async (at) => Number((await session.run(at, "b", SPIN)).stderr) > 0.2,
+  ],
+  "thread pauses": [
+    { name: "pause_threads", container: "c" },
+    async (at) => (await say(at, "c", "timeout 1.5 /files/race 3000")).startsWith("lost"),
   ],
   "clock skip": [
     { name: "skip", offset: 400 * 86_400 },
@@ -91,6 +108,39 @@ test("a one-way partition loses packets in that direction only, and spares those
   expect(await listFaults(cut)).toMatchObject([
     { type: "network", affected_nodes: ["a", "b"], max_duration: null },
   ]);
+});
+
+test("held packets all arrive when the clog ends, each time", async () => {
+  let at = (await session.run(ready, "b", "ping -c 1 a")).moment;
+  for (let round = 0; round < 2; round++) {
+    const clog = { name: "clog", containers: ["a"], latency: 0, drop_rate: 0, hold: true, duration: 0.9 };
+    const { moment, stdout } = await session.run(await inject(clog, at), "b", "ping -c 4 -i 0.2 -W 2 a");
+    const arrivals = [...stdout.matchAll(/seq=(\d).* time=([\d.]+)/g)].map(
+      ([, number, ms]) => number * 200 + Number(ms),
+    );
+    expect(arrivals).toHaveLength(4);
+    expect(Math.min(...arrivals)).toBeGreaterThan(800);
+    expect(Math.max(...arrivals) - Math.min(...arrivals)).toBeLessThan(30);
+    at = moment;
+  }
+});
+
+test("a slow CPU stretches work by its factor", async () => {
+  const time = async (at) => Number((await session.run(at, "b", SPIN.replace("2000", "5000"))).stderr);
+  const ratio = (await time(await inject({ name: "slow_cpu", factor: 10 }))) / (await time(ready));
+  expect([ratio > 8, ratio < 12]).toEqual([true, true]);
+});
+
+test("thread pauses do no harm to a program that locks, nor keep a container from being killed", async () => {
+  const shaken = await inject({ name: "pause_threads", container: "c" });
+  const script = "/files/race 3000 locked & sleep 1.5; kill -0 $!";
+  const { moment, exit_code } = await session.run(shaken, "c", script);
+  expect(exit_code).toBe(0);
+  // Threads are held nearly half of the time, so one of these kills meets a held thread.
+  for (const seconds of [0.01, 0.02, 0.03, 0.04]) {
+    const killed = await inject({ name: "kill", container: "c" }, await session.wait(moment, seconds));
+    expect(await findContainer(killed, "c")).toMatchObject({ exit_code: 137 });
+  }
 });
 
 test("a killed container comes back after its duration, with its files but not its memory", async () => {
@@ -138,7 +188,9 @@ test("random faults follow from the seed, differ after a reseed, stop on pause, 
   const { stormy, start } = first;
   const end = await stormy.wait(start, 8);
   const faults = await listFaults(end, stormy);
-  expect(new Set(faults.map(({ type }) => type))).toEqual(new Set(["network", "node", "clock"]));
+  expect(new Set(faults.map(({ type }) => type))).toEqual(
+    new Set(["network", "node", "clock", "cpu", "threads"]),
+  );
   const complaints = (await stormy.events(end, { kinds: ["journal"] })).filter(
     ({ source }) => source.name !== "journal",
   );
@@ -158,4 +210,7 @@ test("random faults follow from the seed, differ after a reseed, stop on pause, 
   const later = await stormy.wait(paused, 3);
   expect(await listFaults(later, stormy)).toEqual(await listFaults(paused, stormy));
   expect((await stormy.run(later, "b", PING_A)).stdout).toBe("PONG");
+  // The system's own latency outlasts the clogs, and counts once each way.
+  const { stdout } = await stormy.run(later, "b", "ping -c 3 -i 0.2 a");
+  expect(Math.round(/= ([\d.]+)/.exec(stdout)[1])).toBe(40);
 });

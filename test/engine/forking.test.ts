@@ -3,6 +3,7 @@ import { createReadStream, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { openTestSession } from "../support/session.ts";
+import { IS_THOROUGH } from "../support/thorough.ts";
 import { listQemus, makeQuietSystem } from "./support.ts";
 
 let system;
@@ -165,15 +166,16 @@ describe("a command", () => {
 });
 
 describe("files", () => {
-  test("of 200 MB extract intact", async () => {
+  const megabytes = IS_THOROUGH ? 200 : 30;
+  test(`of ${megabytes} MB extract intact`, async () => {
     // Numbered lines around a random block, so that a repeated or misplaced chunk changes the hash.
     const script = `head -c 999990 /dev/urandom >/block
-      for i in {100..299}; do echo "part  $i"; cat /block; done >/big; md5sum </big`;
+      for i in {100..${99 + megabytes}}; do echo "part  $i"; cat /block; done >/big; md5sum </big`;
     const { moment, stdout } = await session.run(ready, "client", script);
     const file = await extract(moment, "client", "/big");
     const hash = createHash("md5");
     for await (const chunk of createReadStream(session.findFile(file.id))) hash.update(chunk);
-    expect(file).toMatchObject({ name: "big", size: 200_000_000 });
+    expect(file).toMatchObject({ name: "big", size: megabytes * 1e6 });
     expect(`${hash.digest("hex")}  -`).toBe(stdout);
   });
 

@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { placeDisks } from "../../server/machine/qemu-arguments.ts";
+import { placeDisks } from "../../server/machine/disk-windows.ts";
 import { parseSteps, RECORD_TYPES } from "../../server/machine/records.ts";
 
 const SEEDED = { seed: 1, numRuns: 500 };

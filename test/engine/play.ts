@@ -1,5 +1,6 @@
 import { expect } from "vitest";
 import { beginHistory, direct, findWake } from "../../server/director/director.ts";
+import { applyInput } from "../../server/director/inputs.ts";
 import { parseTag } from "../../server/director/tags.ts";
 
 const ROOT = { uid: 0, gid: 0, mode: 0o755 };
@@ -71,12 +72,23 @@ function createGuest(behave) {
  * Plays the guest to the director for some seconds, in steps of 10 ms. `behave(tag, time)` says how a process
  * that starts then goes on: `[seconds, exit code]`, or nothing to run for ever.
  */
-export function play(containers, seconds, behave, { faults = [], templates = [], seed = 0 } = {}) {
+export function play(
+  containers,
+  seconds,
+  behave,
+  { faults = [], templates = [], seed = 0, script, settings, input } = {},
+) {
   const system = { memory: 2 ** 29, start_date: 0, faults, networks: [], volumes: [], templates, containers };
-  const world = { system, seed, disks: ["kit", "disk"].map((digest) => ({ digest, size: 4096 })) };
+  const world = {
+    system: { ...system, ...settings },
+    seed,
+    disks: ["kit", "disk"].map((digest) => ({ digest, size: 4096 })),
+  };
   const takeStep = createGuest(behave);
-  const [log, events] = [[], []];
+  const [log, events, times] = [[], [], new Map()];
   let { state, commands } = beginHistory(world, 0);
+  if (script) state.script = structuredClone(script);
+  if (input) ({ state } = applyInput(world, state, 0, input, "input"));
   for (let step = 1; step <= seconds * 100; step++) {
     const records = takeStep(commands, step);
     const wake = findWake(state);
@@ -89,6 +101,7 @@ export function play(containers, seconds, behave, { faults = [], templates = [],
       expect(step * 1e7 >= wake.ns || records.some(({ type }) => wake.types.includes(type))).toBe(true);
     state = JSON.parse(JSON.stringify(decision.state));
     events.push(...decision.events);
+    for (const event of decision.events) times.set(event, step * 1e7);
     for (const { fields } of decision.events)
       log.push([step / 100, `${fields.name} ${fields.health_status ?? fields.event}`]);
     for (const { type, value } of decision.marks) {
@@ -96,5 +109,5 @@ export function play(containers, seconds, behave, { faults = [], templates = [],
     }
   }
   const timesOf = (wanted) => log.filter(([, text]) => text === wanted).map(([time]) => time);
-  return { events, said: log.map(([, text]) => text), timesOf };
+  return { events, times, said: log.map(([, text]) => text), timesOf };
 }

@@ -3,11 +3,12 @@ import { chmodSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from "vitest";
 import * as sdk from "../../sdk/index.ts";
+import { loadSystem } from "../../server/compose/load.ts";
 import { packageFolder } from "../../server/host/folders.ts";
 import { silentTask } from "../../server/host/task.ts";
-import { compilerTools, requireTools } from "../../server/host/tools.ts";
-import { loadSystem } from "../../server/system/load.ts";
+import { compilerTools } from "../../server/host/tools.ts";
 import { makeFolder, openTestSession } from "../support/session.ts";
+import { installTools } from "../support/tools.ts";
 
 const readRecords = (folder) =>
   readFileSync(join(folder, "sdk.jsonl"), "utf8").trim().split("\n").map(JSON.parse);
@@ -35,7 +36,12 @@ describe("in the guest", () => {
       ...commands,
       "one/parallel_driver_not_executable": "",
       "one/README": "",
-      "bin/.keep": "",
+      "bin/lib/.keep": "",
+      "stub.c": "void fuzz_json_data(void) {}",
+      // It makes its record with no file descriptor to spare.
+      "linked.c": `#include <fcntl.h>
+void fuzz_json_data(const char *, long);
+int main(void) { while (open("/", 0) >= 0); fuzz_json_data("{\\"linked\\":1}", 12); }`,
       "compose.yaml": `
 x-multiverse: {memory: 512m, faults: []}
 services:
@@ -51,11 +57,14 @@ services:
 `,
     });
     for (const name of Object.keys(commands)) chmodSync(join(system, name), 0o755);
-    await requireTools([...compilerTools, { command: "musl-gcc", package: "musl-tools" }], silentTask);
+    await installTools([...compilerTools, { command: "musl-gcc", package: "musl-tools" }]);
     const source = join(import.meta.dirname, "../fixtures/voidstar.c");
     execFileSync("gcc", [source, "-o", join(system, "bin/glibc")]);
     execFileSync("musl-gcc", [source, "-o", join(system, "bin/musl")]);
     execFileSync("cp", ["-L", "/lib/ld-musl-x86_64.so.1", join(system, "bin/ld-musl")]);
+    const gcc = (words) => execFileSync("gcc", words.split(" "), { cwd: system });
+    gcc("-shared stub.c -o bin/lib/libvoidstar.so");
+    gcc("linked.c -o bin/linked -Lbin/lib -lvoidstar -Wl,-rpath,/opt/bin/lib");
     session = await openTestSession(system);
     ready = await session.prepare();
   });
@@ -117,8 +126,13 @@ services:
     },
   );
 
-  test("any user can assert from the shell, and an oversized record is a warning that harms nothing", async () => {
-    const script = `printf '{"big": "%3000000s"}\\n' >>$ANTITHESIS_SDK_LOCAL_OUTPUT; multiverse-assert always holds false`;
+  test("libvoidstar wins over a packaged stub, and loses no record for want of a descriptor", async () => {
+    const { moment } = await session.run(ready, "a", "ulimit -n 20; /opt/bin/linked");
+    expect((await session.events(moment, { kinds: ["sdk"] })).at(-1).fields).toEqual({ linked: 1 });
+  });
+
+  test("any user can assert from any shell, and an oversized record is reported and harms nothing", async () => {
+    const script = `printf '{"big": "%3000000s"}\\n' >>$ANTITHESIS_SDK_LOCAL_OUTPUT; unset ANTITHESIS_OUTPUT_DIR; multiverse-assert always holds false`;
     const events = await session.events((await session.run(ready, "b", script)).moment, {
       matches: { container: "b" },
       kinds: ["sdk", "assertion"],

@@ -20,16 +20,24 @@ services:
   });
 }
 
-/** The pids of the QEMU processes that `parent` started. */
+function readProcess(pid) {
+  try {
+    const stat = readFileSync(`/proc/${pid}/stat`, "utf8");
+    const [state, parent] = stat.slice(stat.lastIndexOf(")") + 2).split(" ");
+    const words = readFileSync(`/proc/${pid}/cmdline`, "utf8");
+    return state === "Z" ? undefined : { parent: Number(parent), words };
+  } catch {
+    return undefined;
+  }
+}
+
+/** The pids of the QEMU processes that `parent` started, directly or through bubblewrap. */
 export function listQemus(parent) {
+  const isWrapper = (process) => process?.words.includes("--unshare-net");
   return readdirSync("/proc").flatMap((pid) => {
-    try {
-      const stat = readFileSync(`/proc/${pid}/stat`, "utf8");
-      const [state, ppid] = stat.slice(stat.lastIndexOf(")") + 2).split(" ");
-      const isQemu = readFileSync(`/proc/${pid}/cmdline`, "utf8").includes("microvm");
-      return isQemu && state !== "Z" && Number(ppid) === parent ? [Number(pid)] : [];
-    } catch {
-      return [];
-    }
+    const process = readProcess(pid);
+    if (!process?.words.includes("microvm") || isWrapper(process)) return [];
+    const above = readProcess(process.parent);
+    return (isWrapper(above) ? above : process).parent === parent ? [Number(pid)] : [];
   });
 }

@@ -1,5 +1,7 @@
 import { expect, onTestFinished, test } from "vitest";
 import { estimate } from "../../server/explore/curve.ts";
+import { silentTask } from "../../server/host/task.ts";
+import { toPreview } from "../../src/state/notebook/underway.ts";
 import { openTestSession } from "../support/session.ts";
 import { makeProgram } from "./support.ts";
 
@@ -24,7 +26,13 @@ test("a command and then a coin give 0%, then 50%, then 100%, with a jump at eac
   const timelines = await session.call("list_timelines", { moment: moment.id });
 
   const args = { moment: moment.id, property: "safe", grace: 0.1, samples: 120 };
-  const result = await session.call("causality", args);
+  const previews = [];
+  const progress = (report) => previews.push(toPreview("causality", args, report) ?? []);
+  const result = await session.call("causality", args, { ...silentTask, progress });
+  // The page's plot fills in as the futures end.
+  const sizes = previews.flat().map(({ points }) => points.length);
+  expect(sizes[0]).toBe(1);
+  expect(sizes.at(-1)).toBeGreaterThan(result.points.length / 2);
   const between = (from, to) =>
     estimate(result.points.filter(({ moment }) => moment.step >= from && moment.step < to));
   expect(between(0, before.step + 1).probability).toBe(0);

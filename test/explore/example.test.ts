@@ -25,6 +25,9 @@ test("the example's bug is found, verifies, and opens from the page in a noteboo
   await page.getByRole("button", { name: /^Findings/ }).click();
   await page.locator(".property").first().waitFor();
   expect(await page.locator(".property:has(.badge.bad) summary b").allTextContents()).toEqual([PROPERTY]);
+  await page.locator(".evidence", { hasText: "No fault was in force" }).waitFor();
+  await page.getByLabel("Search the logs of all kept histories").fill(PROPERTY);
+  await page.locator(".log-search .match", { hasText: finding.counterexample }).waitFor();
   await button(page.locator(".property", { hasText: PROPERTY }), "Debug")
     .first()
     .click();

@@ -3,9 +3,9 @@ import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
 import { MAIN_EVENTS } from "../../protocol/history.ts";
 import { readExploration } from "../../server/explore/exploration.ts";
-import { explore } from "../../server/explore/explore.ts";
+import { runRollout } from "../../server/explore/rollout.ts";
 import { silentTask } from "../../server/host/task.ts";
-import { requireMoment, walkBack } from "../../server/multiverse/store/moments.ts";
+import { requireMoment, walkBack } from "../../server/store/moments.ts";
 import { runCli, startCli } from "../support/cli.ts";
 import { makeFolder, openTestSession } from "../support/session.ts";
 import { MAZE, makeProgram } from "./support.ts";
@@ -17,23 +17,37 @@ async function open(system, options) {
 }
 
 /** In simulation a guided search takes 50 rollouts, and the unluckiest of 6,000 took 262. */
-const THROUGH_MAZE = { duration: 250, jobs: 2, failFast: true, rollouts: 600 };
+const THROUGH_MAZE = {
+  duration: 250,
+  jobs: 2,
+  failFast: true,
+  rollouts: 600,
+  coverage: false,
+  stacks: false,
+};
 
 const count = ({ engine }, table) => engine.store.get(`SELECT count(*) AS n FROM ${table}`).n;
 const find = (report, name) => report.properties.find((property) => property.name === name);
 
 test("guided search gets through a maze in a sliver of the 65,536 restarts it takes, and keeps only what it needs", async () => {
   const session = await open(makeProgram(MAZE));
-  const report = await explore(session, THROUGH_MAZE, silentTask);
+  const report = await session.explore(THROUGH_MAZE, silentTask);
   expect(report.properties.filter(({ status }) => status === "failed")).toMatchObject([
     { name: "the end of the maze" },
   ]);
 
   const root = await session.prepare();
   const exploration = readExploration(session.engine.store, root.input_hash);
-  const holders = new Set(report.properties.map(({ example }) => example?.moment.input_hash));
-  expect(count(session, "timelines")).toBeLessThanOrEqual(exploration.kept.length + 1);
-  expect(count(session, "timelines")).toBeLessThan(Math.min(report.rollouts, holders.size + 20));
+  const evidence = [...exploration.tallies.values()].flatMap(({ example, miss, findings }) => [
+    example,
+    miss,
+    ...findings,
+  ]);
+  const needed = [...evidence, ...exploration.search.starts.values()]
+    .filter(Boolean)
+    .flatMap(({ moment }) => [...walkBack(requireMoment(session.engine.store, moment.id))]);
+  expect(count(session, "timelines")).toBe(new Set(needed.map(({ timeline }) => timeline.id)).size);
+  expect(count(session, "timelines")).toBeLessThan(report.rollouts);
   expect(count(session, "events WHERE owner NOT IN (SELECT key FROM timelines)")).toBe(0);
   expect(count(session, "snapshots WHERE timeline NOT IN (SELECT key FROM timelines)")).toBe(0);
   await session.run(report.properties[0].counterexample.moment, "app", "true");
@@ -60,8 +74,8 @@ done`),
   const stopper = new AbortController();
   const listRepeated = ({ properties }) => properties.filter(({ missed }) => missed > 1);
   const onReport = (report) => listRepeated(report).length > 0 && stopper.abort();
-  const options = { duration: 250, jobs: 1, rollouts: 40, onReport };
-  const repeated = listRepeated(await explore(session, options, { ...silentTask, signal: stopper.signal }));
+  const options = { duration: 250, jobs: 1, rollouts: 40, coverage: false, onReport };
+  const repeated = listRepeated(await session.explore(options, { ...silentTask, signal: stopper.signal }));
   expect(repeated).toMatchObject([{ name: expect.stringMatching(/^5 /) }]);
 
   const countRecords = async (filter) =>
@@ -74,14 +88,42 @@ done`),
 
 test("a guest that panics is a finding, and the search goes on", async () => {
   const session = await open(makeProgram("nap 1; echo c >/proc/sysrq-trigger", "privileged: true"));
-  const report = await explore(session, { duration: 250, jobs: 1, rollouts: 2 }, silentTask);
+  const report = await session.explore({ duration: 250, jobs: 1, rollouts: 2 }, silentTask);
   expect(find(report, "No crashes")).toMatchObject({ status: "failed", missed: 2 });
   expect(find(report, "No crashes").counterexample.details.guest).toMatch(/panicked/);
 });
 
+test("an assertion that fails just before the guest shuts down is not lost", async () => {
+  const script = "nap 0.2; check Always last false; echo o >/proc/sysrq-trigger";
+  const session = await open(makeProgram(script, "privileged: true"));
+  const job = { start: await session.prepare(), seed: "AA==", seconds: 5 };
+  const { observations, error } = await runRollout(
+    session.engine,
+    job,
+    { isEnough: () => false },
+    silentTask,
+  );
+  expect(error.message).toMatch(/shut down/);
+  expect(observations).toMatchObject([{ name: "last", holds: false }]);
+});
+
+test("a rollout is cut short once its VM has used its CPU time, and a slow one leaves a snapshot to start from", async () => {
+  const session = await open(makeProgram("nap 0.2; while :; do :; done"));
+  const job = { start: await session.prepare(), seed: "AA==", seconds: 1e6 };
+  const watcher = { isEnough: () => false, maxCpuSeconds: 0.2 };
+  const { end, error } = await runRollout(session.engine, job, watcher, silentTask);
+  expect([error, end.step > job.start.step, end.ns < 1e14]).toEqual([undefined, true, true]);
+
+  // A VM's one CPU cannot use two seconds in under one, so a snapshot falls due on any host.
+  const slow = { ...watcher, maxCpuSeconds: 2, leavesStarts: true };
+  const { timeline } = await runRollout(session.engine, { ...job, seed: "AQ==" }, slow, silentTask);
+  expect(count(session, `snapshots WHERE timeline = ${timeline.key}`)).toBeGreaterThan(0);
+  expect(count(session, `snapshots WHERE timeline = ${end.timeline.key}`)).toBe(0);
+});
+
 test("Ctrl-C still gives the reports, and the next run goes on from there", async () => {
   const system = makeProgram(
-    `check Reachable later; nap 1; check Always fine true; echo '{"antithesis_assert":7}' >>$ANTITHESIS_OUTPUT_DIR/sdk.jsonl`,
+    `check Reachable later; nap 1; check Always fine true; echo '{"antithesis_error":{"message":"oops"}}' >>$ANTITHESIS_OUTPUT_DIR/sdk.jsonl`,
   );
   const [home, out] = [makeFolder(), makeFolder()];
   const options = { env: { MULTIVERSE_HOME: home } };
@@ -89,7 +131,7 @@ test("Ctrl-C still gives the reports, and the next run goes on from there", asyn
   const first = startCli(["explore", system, "--json", ...files], options);
   await expect
     .poll(() => first.texts.stderr, { timeout: 200_000 })
-    .toMatch(/app: Ignored an antithesis_assert/);
+    .toMatch(/app: Its SDK reported an error: oops/);
   first.child.kill("SIGINT");
   const { status, stdout } = await first.done;
   const report = JSON.parse(stdout);
@@ -100,11 +142,11 @@ test("Ctrl-C still gives the reports, and the next run goes on from there", asyn
     example: expect.stringMatching(/^\w+-\d+$/),
     counterexample: null,
   });
-  expect(readFileSync(files[1], "utf8")).toMatch(/tests="5" failures="0".*name="fine"\/>/s);
+  expect(readFileSync(files[1], "utf8")).toMatch(/tests="6" failures="0".*name="fine"\/>/s);
   expect(readFileSync(files[3], "utf8")).toContain(`--moment ${find(report, "fine").example}`);
 
   const session = await open(system, { home });
-  const again = await explore(session, { duration: 250, jobs: 1, rollouts: 1 }, silentTask);
+  const again = await session.explore({ duration: 250, jobs: 1, rollouts: 1 }, silentTask);
   expect(again.rollouts).toBe(report.rollouts + 1);
   expect(find(again, "later").verdict).toBe("unmet");
   expect(find(again, "fine").example.moment.id).toBe(find(report, "fine").example);
@@ -124,7 +166,7 @@ test("the rollouts that a killed search left behind are discarded by the next, a
   await killed.done;
 
   const left = list();
-  await explore(session, { duration: 250, jobs: 1, rollouts: 0 }, silentTask);
+  await session.explore({ duration: 250, jobs: 1, rollouts: 0 }, silentTask);
   const { starts } = readExploration(session.engine.store, root.input_hash).search;
   const needed = [...starts.values()].flatMap(({ moment }) =>
     [...walkBack(requireMoment(session.engine.store, moment.id))].map(({ timeline }) => timeline.id),

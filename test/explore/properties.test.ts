@@ -1,10 +1,15 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { PROPERTY_TYPES } from "../../protocol/exploration.ts";
+import { observeStep } from "../../server/director/events.ts";
 import { declareBuiltIns } from "../../server/explore/built-ins.ts";
+import { beginEffort } from "../../server/explore/effort.ts";
+import { describeExploration, tallyAll } from "../../server/explore/exploration.ts";
 import { observe } from "../../server/explore/observations.ts";
 import { listProperties, tallyCheck } from "../../server/explore/properties.ts";
-import { formatHtml, formatJson, formatJunit, formatText } from "../../server/explore/report-formats.ts";
+import { beginSearch } from "../../server/explore/search.ts";
+import { judgeEffort } from "../../server/explore/warnings.ts";
+import { formatHtml, formatJson, formatJunit, formatText } from "../../server/reports/triage-report.tsx";
 
 const at = (step) => ({ id: `a-${step}`, input_hash: "a", step, vtime: step });
 const read = (kind, fields, step = 0, more = {}) =>
@@ -13,10 +18,13 @@ const read = (kind, fields, step = 0, more = {}) =>
 function judge(observations, isPartial = false) {
   const tallies = new Map();
   for (const seen of observations) if (seen.is === "check") tallyCheck(tallies, seen);
-  return listProperties(tallies, isPartial);
+  return listProperties(tallies, { isPartial });
 }
 
-const FACTS = { system: "s", seed: 0, rollouts: 1, seconds: 1, virtual_seconds: 1, edges: 0, warnings: [] };
+const FACTS = {
+  ...{ system: "s", seed: 0, rollouts: 9, seconds: 1, virtual_seconds: 90, edges: 0, warnings: [] },
+  ...{ faults: 3, faults_by_kind: { clog: 1, kill: 2 }, commands: 4, evaluations: 5, cpu_shares: {} },
+};
 
 const RULES = {
   Always: ["always", true, (seen) => seen.length > 0 && !seen.includes(false)],
@@ -64,12 +72,15 @@ test("a property keeps its first example and counterexample, with their details"
   ]);
 });
 
-test("a malformed record is a warning, and no record throws", () => {
+test("a malformed record breaks a property, and no record throws", () => {
   const keys = ["antithesis_assert", "antithesis_guidance", "antithesis_coverage"];
-  const check = (key, value) => void expect(read("sdk", { [key]: value })).toMatchObject([{ is: "warning" }]);
+  const check = (key, value) =>
+    void expect(judge(read("sdk", { [key]: value }))).toMatchObject([
+      { name: "No unreadable SDK records", verdict: "broken" },
+    ]);
   fc.assert(fc.property(fc.constantFrom(...keys), fc.jsonValue(), check), { seed: 1 });
   const unsure = { antithesis_assert: { message: "m", display_type: "Always" } };
-  expect(read("assertion", unsure)[0].text).toMatch(/wrong condition/);
+  expect(read("assertion", unsure)[0].cause.title).toMatch(/wrong condition/);
 });
 
 test("guidance scores left minus right, or the booleans that are true", () => {
@@ -77,6 +88,13 @@ test("guidance scores left minus right, or the booleans that are true", () => {
     read("sdk", { antithesis_guidance: { message: "m", guidance_type, maximize, guidance_data } })[0].score;
   expect(score("numeric", true, { left: 5, right: 2 })).toBe(3);
   expect(score("numeric", false, { left: 5, right: 2 })).toBe(-3);
+  expect(score("numeric", true, { left: "Infinity", right: 2 })).toBe(Number.MAX_VALUE);
+  const guidance_data = { left: null, right: "NaN" };
+  expect(
+    read("sdk", {
+      antithesis_guidance: { message: "m", guidance_type: "numeric", maximize: true, guidance_data },
+    }),
+  ).toEqual([]);
   expect(score("boolean", true, { a: true, b: false, c: true })).toBe(2);
 });
 
@@ -137,4 +155,103 @@ test("a system's text stays text in the reports", async () => {
   expect(formatJunit(report, () => message).replaceAll("\n", "")).not.toMatch(
     /<script|&[^#]|[\p{Cc}\p{Cs}]/u,
   );
+});
+
+test("NaN and the infinities are read wherever they stand, and so is a record in another file or on stderr", () => {
+  const line = '{"antithesis_assert":{"a":[NaN,-Infinity],"b":"NaN \\" Infinity"}}\n';
+  const records = [
+    { type: "sink", tag: "/app/sdk.jsonl", data: Buffer.from(line) },
+    { type: "sink", tag: "/app/other.json", data: Buffer.from(line) },
+    { type: "stderr", tag: "main/app/", data: Buffer.from(`libvoidstar could not open sdk.jsonl: ${line}`) },
+  ];
+  const event = {
+    kind: "assertion",
+    fields: { antithesis_assert: { a: ["NaN", "-Infinity"], b: 'NaN " Infinity' } },
+  };
+  expect(observeStep({ records }).events).toMatchObject([event, event, event]);
+});
+
+test("a property that passed without being reached is not shown as passed", async () => {
+  const antithesis_assert = { message: "m", display_type: "AlwaysOrUnreachable", hit: false };
+  const report = { ...FACTS, properties: judge(read("assertion", { antithesis_assert })) };
+  expect(await formatHtml(report, () => "")).not.toContain('class="badge good"');
+  expect(formatJunit(report, () => "")).toContain('<skipped message="never reached"/>');
+  expect(formatText(report, () => "")).toBe(`unreached  m  [AlwaysOrUnreachable: never reached]
+
+None of 1 properties broke; 1 never reached.
+9 rollouts in 1 s, 90 virtual s, 3 faults (2 kill, 1 clog), 4 test commands, 5 evaluations.
+`);
+});
+
+test.each([
+  [{}, {}, undefined],
+  [{ faults: 0, faults_by_kind: {} }, { allowed_faults: [] }, /none is turned on.*faults: \[/],
+  [{}, { allowed_faults: ["threads"], has_default_faults: true }, /but thread pauses.*faults: \[/],
+  [{}, { allowed_faults: ["node", "disk", "pause"] }, /^No disk or pause fault/],
+  [{ rollouts: 1 }, {}, /^Little was tested/],
+  [{ evaluations: 0 }, {}, /^No assertion was evaluated/],
+  [
+    { cpu_shares: { calm: 0.02, spins: 0.95 } },
+    { sampled_seconds: 9 },
+    /idle: spins used 95%\. .*busy-waits/,
+  ],
+])("a search with %j and %j warns of %s", (facts, effort, warning) => {
+  const counted = { ...beginEffort(), allowed_faults: ["network", "kill"], ...effort };
+  const warnings = judgeEffort({ ...FACTS, properties: [], ...facts }, counted);
+  expect(warnings).toEqual(warning ? [expect.stringMatching(warning)] : []);
+});
+
+function explore(observations, rollouts = 9) {
+  const [search, effort] = [beginSearch(at(5), false), beginEffort()];
+  const exploration = {
+    ...FACTS,
+    rollouts,
+    search,
+    effort,
+    tallies: new Map(),
+    warnings: [],
+    obstacles: {},
+    sdks: {},
+  };
+  tallyAll(exploration, observations.flat());
+  return describeExploration(exploration);
+}
+
+const assert = (message, display_type, condition) =>
+  read("assertion", { antithesis_assert: { message, display_type, condition } });
+
+test.each([
+  [/wait_for_setup/, [read("sdk", { antithesis_setup: {} }, 9)]],
+  [/both Always and Sometimes/, [assert("m", "Sometimes", false), assert("m", "Always", true)]],
+  [
+    /catalog/,
+    [read("sdk", { antithesis_sdk: { language: { name: "Python" } } }), assert("m", "Always", true)],
+  ],
+  [/SDK reported an error: no/, [read("sdk", { antithesis_error: { message: "no" } })]],
+  [/Set-up goes on/, [read("meta", { event: "warning", message: "Set-up goes on" })]],
+  [
+    /the rest are left out/,
+    Array.from({ length: 30 }, (_, n) => read("meta", { event: "died", container_exit_code: n })),
+  ],
+])("the report warns of %s", (warning, observations) => {
+  expect(explore(observations).warnings[0]).toMatch(warning);
+});
+
+test("a container that announces itself again after a restart is no cause for a warning", () => {
+  const announcements = [4, 9].map((step) => read("sdk", { antithesis_setup: {} }, step));
+  expect(explore(announcements).warnings.join()).not.toContain("wait_for_setup");
+});
+
+test("no flood of properties hides one that breaks, and nothing passes before the first rollout", () => {
+  const flood = Array.from({ length: 10_001 }, (_, n) => ({
+    is: "check",
+    name: `${n}`,
+    type: "Unreachable",
+    moment: at(0),
+  }));
+  const { properties } = explore([flood, assert("late", "Always", false)], 0);
+  expect(properties.slice(0, 2).map(({ name, verdict }) => [name, verdict])).toEqual([
+    ["late", "broken"],
+    ["0", "undecided"],
+  ]);
 });

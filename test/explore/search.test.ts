@@ -30,6 +30,69 @@ test.each([
   expect(countRollouts(0, undefined, 2000)).toBe(Infinity);
 });
 
+/**
+ * The virtual seconds that it takes to open test/fixtures/vault.c, in a model of it. Each step tries a digit. A right
+ * one runs the next wheel's first code, and any try at that wheel its second, so the last new code is mostly a dead end.
+ */
+function timeVault(seed, hasCoverage, most) {
+  const place = (input_hash, step, wheel) => ({ ...at(input_hash, step), vtime: step / 50, wheel });
+  const search = beginSearch(place(`root${seed}`, 0, 0), false);
+  let seconds = 0;
+  while (seconds < most) {
+    const job = planJob(search);
+    const seen = new Map();
+    let { step, wheel } = job.start;
+    while (++step <= job.start.step + job.seconds * 50) {
+      const blocks = [2 * wheel + 1];
+      wheel = draw(job.seed, step) < 1 / 8 ? wheel + 1 : 0;
+      if (wheel === 8) return seconds;
+      const words = [...blocks, 2 * wheel].filter((block) => !seen.has(block));
+      const observation = {
+        is: "code",
+        words: words.flatMap((word) => [word, 1]),
+        moment: place(job.seed, step, wheel),
+      };
+      for (const word of words) seen.set(word, observation);
+    }
+    learn(search, job, hasCoverage ? [...new Set(seen.values())] : [], place(job.seed, step - 1, wheel));
+    seconds += job.seconds;
+  }
+  return Infinity;
+}
+
+test("newly run code leads the search through eight rare branches, past the dead ends on the way", () => {
+  for (let seed = 0; seed < 5; seed++) expect(timeVault(seed, true, 1500)).toBeLessThan(1500);
+  expect(timeVault(0, false, 3000)).toBe(Infinity);
+});
+
+test("plentiful new code takes a third of the time, and crowds out no other start", () => {
+  const search = beginSearch(at("root", 0), false);
+  const spent = { code: 0, other: 0 };
+  learn(search, planJob(search), [
+    { is: "check", type: "Sometimes", name: "goal", holds: true, moment: at("t", 1) },
+  ]);
+  for (let word = 0; word < 2000; word++) {
+    const job = planJob(search);
+    const end = { ...at(job.seed, 1), vtime: job.start.vtime + job.seconds };
+    learn(
+      search,
+      job,
+      [{ is: "code", words: [word, 1], moment: { ...at(job.seed, 0), vtime: job.start.vtime } }],
+      end,
+    );
+    spent[job.followsCode ? "code" : "other"] += job.seconds;
+  }
+  expect(spent.code / (spent.code + spent.other)).toBeCloseTo(1 / 3, 1);
+  expect([search.starts.has("true goal"), search.starts.size]).toEqual([true, 50]);
+});
+
+test("half of all rollouts have faults at three times the pace", () => {
+  const search = beginSearch(at("root", 0), false);
+  const paces = Array.from({ length: 1000 }, () => planJob(search).pace);
+  expect(new Set(paces)).toEqual(new Set([undefined, 3]));
+  expect(paces.filter(Boolean).length / 1000).toBeCloseTo(0.5, 1);
+});
+
 test("the search keeps a bounded number of starts", () => {
   const search = beginSearch(at("root", 0), false);
   for (let edge = 0; edge < 400; edge++)
@@ -45,11 +108,14 @@ test("a confidence interval is Wilson's", () => {
 });
 
 test("the curve finds both jumps, and samples most around them", async () => {
-  const findPlace = (vtime) => ({ step: Math.floor(vtime * 100), vtime: Math.floor(vtime * 100) / 100 });
+  const findPosition = (vtime) => ({ step: Math.floor(vtime * 100), vtime: Math.floor(vtime * 100) / 100 });
   const chance = ({ vtime }) => (vtime < 3.1 ? 0.25 : vtime < 6.6 ? 0.5 : 1);
   const tryFutures = async (futures) =>
-    futures.map(({ place, number }) => draw(place.step, number) < chance(place));
-  const points = await traceCurve({ first: findPlace(0), last: findPlace(10), findPlace, tryFutures }, 4000);
+    futures.map(({ position, number }) => draw(position.step, number) < chance(position));
+  const points = await traceCurve(
+    { first: findPosition(0), last: findPosition(10), findPosition, tryFutures },
+    4000,
+  );
   const jumps = findJumps(points);
   expect(jumps).toHaveLength(2);
   for (const [index, time] of [3.1, 6.6].entries()) {

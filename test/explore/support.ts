@@ -16,7 +16,7 @@ export function makeProgram(script, settings = "") {
   return makeFolder({
     "compose.yaml": `
 name: program
-x-multiverse: {memory: 512m}
+x-multiverse: {memory: 512m, faults: []}
 services:
   app:
     x-multiverse: {debian: [redis-server]}

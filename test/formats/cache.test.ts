@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { afterEach, expect, test, vi } from "vitest";
 import { remember } from "../../server/host/cache.ts";
 import { silentTask } from "../../server/host/task.ts";
-import { recall } from "../../src/storage.ts";
+import { recall } from "../../src/connection/storage.ts";
 import { makeFolder } from "../support/session.ts";
 
 afterEach(() => vi.unstubAllEnvs());

@@ -4,23 +4,23 @@ import { afterEach, describe, expect, onTestFinished, test, vi } from "vitest";
 import { direct, findWake } from "../../server/director/director.ts";
 import { DIRECTOR_VERSION } from "../../server/director/state.ts";
 import { readExploration, writeExploration } from "../../server/explore/exploration.ts";
-import { openSession } from "../../server/explore/open.ts";
 import { planJob } from "../../server/explore/search.ts";
 import { silentTask } from "../../server/host/task.ts";
-import { readLastUsed, readRun } from "../../server/http/page-state.ts";
-import { MACHINE_VERSION } from "../../server/machine/qemu-arguments.ts";
-import { readHistory } from "../../server/multiverse/share/describe.ts";
-import { FINDING_FORMAT } from "../../server/multiverse/share/finding.ts";
-import { readFinding } from "../../server/multiverse/share/read-file.ts";
-import { STORE_FORMAT } from "../../server/multiverse/store/database.ts";
-import { readCommands, readState } from "../../server/multiverse/store/decisions.ts";
-import { readManifest } from "../../server/multiverse/store/manifests.ts";
-import { requireMoment } from "../../server/multiverse/store/moments.ts";
-import { readSamples } from "../../server/multiverse/store/samples.ts";
-import { hashId, hashInput, listTimelines, readInput } from "../../server/multiverse/store/timelines.ts";
-import { fork, readWorld } from "../../server/multiverse/travel.ts";
+import { MACHINE_VERSION } from "../../server/machine/machine.ts";
+import { fork, readWorld } from "../../server/replay/travel.ts";
+import { openSession } from "../../server/session/open-session.ts";
+import { readHistory } from "../../server/share/describe.ts";
+import { FINDING_FORMAT } from "../../server/share/finding.ts";
+import { readFinding } from "../../server/share/read-file.ts";
+import { openStore, STORE_FORMAT } from "../../server/store/database.ts";
+import { readCommands, readState } from "../../server/store/decisions.ts";
+import { readManifest } from "../../server/store/manifests.ts";
+import { requireMoment } from "../../server/store/moments.ts";
+import { readLastUsed, readRun } from "../../server/store/page-state.ts";
+import { readSamples } from "../../server/store/samples.ts";
+import { hashId, hashInput, listTimelines, readInput } from "../../server/store/timelines.ts";
 import { makeFolder } from "../support/session.ts";
-import { FIXTURES, HOMES, PLACE, readFixture, restoreHome } from "./support.ts";
+import { FIXTURES, HOMES, PAGE_SCOPE, readFixture, restoreHome } from "./support.ts";
 
 /** No VM can run in it, as it has no parts. */
 async function open(name, sql) {
@@ -53,6 +53,14 @@ describe.each(HOMES)("%s", (name) => {
       // A later release may say more.
       expect({ operation, result: await session.call(operation, args) }).toMatchObject({ operation, result });
     }
+  });
+
+  test("once opened, it has the tables of a new store; if the latest fails this, run record.ts again", async () => {
+    const fresh = openStore(makeFolder());
+    onTestFinished(fresh.close);
+    const sql = `SELECT object.name, field.name AS field, field.type FROM sqlite_schema AS object
+      LEFT JOIN pragma_table_info(object.name) AS field ORDER BY 1, field.cid`;
+    expect((await open(name)).store.all(sql)).toEqual(fresh.all(sql));
   });
 
   test("its manifest and inputs still hash to their ids", async () => {
@@ -101,14 +109,14 @@ describe.each(HOMES)("%s", (name) => {
   test("the page finds its last notebook and that notebook's outputs, and takes newer ones for none", () => {
     const { home, moments } = restoreHome(name);
     vi.stubEnv("MULTIVERSE_HOME", home);
-    expect(readLastUsed(PLACE)).toBe("till.js");
-    expect(readRun(PLACE, "till.js")).toMatchObject({
+    expect(readLastUsed(PAGE_SCOPE)).toBe("till.js");
+    expect(readRun(PAGE_SCOPE, "till.js")).toMatchObject({
       root: moments.ready.id,
       cells: [{ text: "print(moment)" }],
       reached: [moments.broken],
     });
     raiseFormats(join(home, "page"));
-    expect([readLastUsed(PLACE), readRun(PLACE, "till.js")]).toEqual([undefined, null]);
+    expect([readLastUsed(PAGE_SCOPE), readRun(PAGE_SCOPE, "till.js")]).toEqual([undefined, null]);
   });
 });
 
@@ -127,7 +135,9 @@ test("a finding of format 1 is read, with the history that its home has", async 
     moment: moments.faulty.id,
     notebook: { name: "till.js", source: "print(moment)\n" },
   });
-  expect({ legs: finding.legs, trail: finding.trail }).toEqual(readHistory(store, at.faulty));
+  expect({ segments: finding.segments, digestPrefixes: finding.digestPrefixes }).toEqual(
+    readHistory(store, at.faulty),
+  );
   expect(found.size).toBe(1);
 });
 

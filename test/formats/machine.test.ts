@@ -3,26 +3,39 @@ import { expect, test } from "vitest";
 import { encodeCommands } from "../../server/machine/commands.ts";
 import { postCommands, readStep, readSteps } from "../../server/machine/mailbox.ts";
 import { digestPages, NO_PAGES, scanPages } from "../../server/machine/pages.ts";
-import { listQemuArguments } from "../../server/machine/qemu-arguments.ts";
+import { listQemuArguments } from "../../server/machine/qemu/arguments.ts";
 import { RECORD_TYPES } from "../../server/machine/records.ts";
-import { digestBoot } from "../../server/multiverse/multiverse.ts";
-import { digestStep } from "../../server/multiverse/record.ts";
-import { hashId, hashInput } from "../../server/multiverse/store/timelines.ts";
+import { digestBoot } from "../../server/replay/multiverse.ts";
+import { digestStep } from "../../server/replay/record.ts";
+import { hashId, hashInput } from "../../server/store/timelines.ts";
 import { readFixture } from "./support.ts";
 
 const MIB = 2 ** 20;
 const MAILBOX = 128 * MIB;
 const fromHex = (text) => Buffer.from(text.replaceAll(" ", ""), "hex");
 
-test("QEMU gets the arguments of machine 1", () => {
+test.each([
+  [1, {}, undefined],
+  [2, { plugin: "PLUGIN", mapsReadOnly: true }, 20_000 * MIB],
+])("QEMU gets the arguments of machine %i", (version, abilities, storage) => {
   const disks = [77 * MIB, 4096, 1500 * MIB].map((size, index) => ({
     digest: "",
     size,
     path: `DISK,${index}`,
   }));
-  const hardware = { memory: 512 * MIB, kit: "", kernel: "KERNEL", initrd: "INITRD", disks };
-  const lines = ["boot", "blank"].map((start) => `${listQemuArguments(hardware, "RAM", start).join("\n")}\n`);
-  expect(lines.join("\n")).toBe(readFixture("machine-1.txt"));
+  const hardware = {
+    version,
+    memory: 512 * MIB,
+    storage,
+    kit: "",
+    kernel: "KERNEL",
+    initrd: "INITRD",
+    disks,
+  };
+  const lines = ["boot", "blank"].map(
+    (state) => `${listQemuArguments(hardware, { ramFile: "RAM", state, ...abilities }).join("\n")}\n`,
+  );
+  expect(lines.join("\n")).toBe(readFixture(`machine-${version}.txt`));
 });
 
 test("commands and the place to pause go where a released agent looks for them", () => {

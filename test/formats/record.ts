@@ -1,20 +1,22 @@
-// Records a small, rich home with today's code and a real VM: npx tsx test/formats/record.ts FOLDER
-import { chmodSync, cpSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
+// Records a small, rich home with today's code and a real VM: npx tsx test/formats/record.ts
+// It replaces the fixture of today's store format, so run it only while that format is unreleased.
+
+import { chmodSync, cpSync, existsSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
-import { join, resolve } from "node:path";
-import { explore } from "../../server/explore/explore.ts";
+import { join } from "node:path";
 import { silentTask } from "../../server/host/task.ts";
-import { writeLastUsed, writeRun } from "../../server/http/page-state.ts";
-import { exportFinding } from "../../server/multiverse/share/export.ts";
-import { requireMoment } from "../../server/multiverse/store/moments.ts";
-import { insertSamples } from "../../server/multiverse/store/samples.ts";
+import { FINDING_FORMAT } from "../../server/share/finding.ts";
+import { STORE_FORMAT } from "../../server/store/database.ts";
+import { requireMoment } from "../../server/store/moments.ts";
+import { writeLastUsed, writeRun } from "../../server/store/page-state.ts";
+import { insertSamples } from "../../server/store/samples.ts";
 import { makeFolder, openTestSession } from "../support/session.ts";
-import { dumpStore, PLACE } from "./support.ts";
+import { dumpStore, FIXTURES, PAGE_SCOPE } from "./support.ts";
 
 const PROPERTY = "The till is never short";
 const SYSTEM = {
   "compose.yaml": `
-name: ${PLACE.system}
+name: ${PAGE_SCOPE.system}
 x-multiverse: {memory: 512m, faults: []}
 services:
   till:
@@ -85,7 +87,7 @@ async function makeHistory(session) {
   store.run("DELETE FROM samples");
   insertSamples(store, requireMoment(store, profiled.id).timeline, [{ step: profiled.step, records }]);
 
-  const report = await explore(session, { duration: 600, jobs: 1, failFast: true }, silentTask);
+  const report = await session.explore({ duration: 600, jobs: 1, failFast: true }, silentTask);
   const broken = report.properties.find(({ name }) => name === PROPERTY).counterexample.moment;
   await ask("causality", { moment: broken.id, property: PROPERTY, samples: 16 });
   await ask("read_report", { moment: ready.id });
@@ -107,7 +109,8 @@ async function makeHistory(session) {
   return { moments, questions };
 }
 
-const target = resolve(process.argv[2]);
+const target = join(FIXTURES, `home-${STORE_FORMAT}`);
+const finding = join(FIXTURES, `finding-${FINDING_FORMAT}.tar.gz`);
 const scratch = mkdtempSync(join(tmpdir(), "multiverse-record-"));
 const home = join(scratch, "home");
 Object.assign(process.env, { MULTIVERSE_TEST_SCRATCH: scratch, MULTIVERSE_HOME: home });
@@ -122,16 +125,22 @@ try {
     { text: "print(moment)", outputs: [], error: { message: "moment is not defined", line: 1 } },
   ];
   const names = [{ name: "moment", type: "moment", moment: moments.broken }];
-  writeRun(PLACE, "till.js", { format: 1, root: moments.ready.id, cells, names, reached: [moments.broken] });
-  writeLastUsed(PLACE, "till.js");
+  writeRun(PAGE_SCOPE, "till.js", {
+    format: 1,
+    root: moments.ready.id,
+    cells,
+    names,
+    reached: [moments.broken],
+  });
+  writeLastUsed(PAGE_SCOPE, "till.js");
 
+  rmSync(target, { recursive: true, force: true });
   mkdirSync(target);
   writeFileSync(join(target, "store.sql"), dumpStore(session.engine.store));
   writeFileSync(join(target, "moments.json"), `${JSON.stringify(moments)}\n`);
   writeFileSync(join(target, "answers.jsonl"), answers.map((one) => `${JSON.stringify(one)}\n`).join(""));
   const notebook = { name: "till.js", source: "print(moment)\n" };
-  const faulty = requireMoment(session.engine.store, moments.faulty.id);
-  await exportFinding(session.engine, faulty, join(target, "finding.tar.gz"), { notebook }, silentTask);
+  if (!existsSync(finding)) await session.exportFinding(moments.faulty.id, finding, { notebook }, silentTask);
   for (const folder of ["explorations", "files", "page"])
     cpSync(join(home, folder), join(target, folder), { recursive: true });
 } finally {

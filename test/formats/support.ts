@@ -5,7 +5,7 @@ import { packageFolder } from "../../server/host/folders.ts";
 import { makeFolder } from "../support/session.ts";
 
 /** What the page's state in the fixtures is filed under. */
-export const PLACE = { folder: "/notebooks", system: "shop" };
+export const PAGE_SCOPE = { folder: "/notebooks", system: "shop" };
 
 /** SQL that makes the same database again. */
 export function dumpStore(store) {

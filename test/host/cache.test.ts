@@ -7,7 +7,7 @@ import { expect, test } from "vitest";
 import { findBlob, remember, storeBlob, withScratch } from "../../server/host/cache.ts";
 import { findCache, packageFolder } from "../../server/host/folders.ts";
 import { withLock } from "../../server/host/lock.ts";
-import { runCommand } from "../../server/host/run.ts";
+import { runTool } from "../../server/host/run.ts";
 import { silentTask } from "../../server/host/task.ts";
 import { useFolders, useOwnCache } from "../image/fixtures.ts";
 
@@ -79,12 +79,20 @@ test("scratch folders that a killed process left are swept a day later", async (
 });
 
 test("a command's failure carries its stderr, and Stop ends it", async () => {
-  expect(await runCommand(["cat"], { input: "é" })).toBe("é");
-  await expect(runCommand(["sh", "-c", "echo why >&2; exit 3"])).rejects.toMatchObject({ log: "why" });
+  expect(await runTool(["cat"], { input: "é" })).toBe("é");
+  await expect(runTool(["sh", "-c", "echo why >&2; exit 3"])).rejects.toMatchObject({ log: "why" });
   const stop = new AbortController();
-  const endless = runCommand(["sh", "-c", "echo >&2; exec sleep 9999"], {
+  const endless = runTool(["sh", "-c", "echo >&2; exec sleep 9999"], {
     signal: stop.signal,
     onLog: () => stop.abort(),
   });
   await expect(endless).rejects.toMatchObject({ name: "AbortError" });
+});
+
+test("a scratch folder in use is not swept, whatever date an archive gave it", async () => {
+  await withScratch(async (folder) => {
+    utimesSync(folder, 0, 0);
+    await withScratch(async () => {});
+    expect(readdirSync(folder)).toEqual([]);
+  });
 });

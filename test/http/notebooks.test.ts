@@ -19,7 +19,7 @@ import {
   readNotebook,
   renameNotebook,
   saveNotebook,
-} from "../../server/http/notebooks.ts";
+} from "../../server/notebooks/notebooks.ts";
 
 let outside: string;
 let folder: string;

@@ -1,16 +1,18 @@
+import { execFile } from "node:child_process";
 import { readdirSync, readFileSync, symlinkSync } from "node:fs";
 import { request } from "node:http";
 import { join } from "node:path";
+import { promisify } from "node:util";
 import { afterAll, beforeAll, expect, onTestFinished, test, vi } from "vitest";
 import { requests } from "../../protocol/http.ts";
-import { openSession } from "../../server/explore/open.ts";
+import { buildPage } from "../../server/host/build-page.ts";
 import { packageFolder } from "../../server/host/folders.ts";
 import { silentTask } from "../../server/host/task.ts";
 import { createApp } from "../../server/http/app.ts";
-import { buildPage } from "../../server/http/build.ts";
-import { describeNotebook } from "../../server/http/notebooks.ts";
 import { type RunningServer, startServer } from "../../server/http/server.ts";
-import type { Session } from "../../server/multiverse/session.ts";
+import { describeNotebook } from "../../server/notebooks/notebooks.ts";
+import { openSession } from "../../server/session/open-session.ts";
+import type { Session } from "../../server/session/session.ts";
 import { makeFolder } from "../support/session.ts";
 
 // The second folder's path begins with the whole of the first's.
@@ -62,8 +64,8 @@ function send({ method = "GET", path, port = url.port }, headers = {}) {
 }
 
 function listRoutes() {
-  // What is left out here is the middleware, the gate among it.
-  const routes = createApp({ token }).routes.filter(({ path }) => path !== "/*");
+  // The routes at "/*" are middleware, such as the gate.
+  const routes = createApp({ gate() {} }).routes.filter(({ path }) => path !== "/*");
   return routes.map(({ method, path }) => ({
     method,
     path: path.replace(/:name.*/, asset).replace(":id", "0".repeat(64)),
@@ -79,7 +81,7 @@ async function ask(name, body) {
   return (await fetch(`${url.origin}/api/${name}`, options)).json();
 }
 
-/** Walks the route table of the server at this address. */
+/** Checks that every route of the server at this address refuses a wrong token, host or origin. */
 async function expectGuards(address) {
   const { port, origin, searchParams } = new URL(address);
   const key = searchParams.get("token");
@@ -125,7 +127,7 @@ async function expectGuards(address) {
   }
 }
 
-/** Any address in 127/8 is this machine, but only a server on every interface answers at this one. */
+/** Any address in 127/8 is this machine, but only a server on every interface answers at 127.0.0.2. */
 function answersElsewhere(port) {
   return fetch(`http://127.0.0.2:${port}/`).then(
     () => true,
@@ -171,6 +173,44 @@ test("the cookie loads the page and its files, and opens nothing that acts", asy
   expect(opened).toEqual(["", "assets", "files"]);
 });
 
+/** Asks our server for a path as the user "nobody", and gives the whole response. */
+async function sendAsNobody(path) {
+  const script = `exec 3<>/dev/tcp/127.0.0.1/$0; printf 'GET %s HTTP/1.0\\r\\nHost: 127.0.0.1\\r\\n\\r\\n' "$1" >&3; cat <&3`;
+  const isRoot = process.geteuid() === 0;
+  const [command, ...args] = [
+    ...(isRoot ? [] : ["sudo", "-n", "-u", "nobody"]),
+    "bash",
+    "-c",
+    script,
+    url.port,
+    path,
+  ];
+  return (await promisify(execFile)(command, args, { cwd: "/", ...(isRoot && { uid: 65534 }) })).stdout;
+}
+
+test("a launch code gives the token once, and another user can neither use it nor use it up", async () => {
+  const path = `/${new URL(server.createLaunchUrl()).search}`;
+  expect(path).not.toContain(token);
+  const refusal = await sendAsNobody(path);
+  expect(refusal).toMatch(/^HTTP\/1.1 401 .*Open the full URL/s);
+  expect(refusal).not.toContain(token);
+  expect(await sendAsNobody(`/?token=${token}`)).toMatch(/^HTTP\/1.1 200 /);
+
+  expect((await send({ path: "/?launch=" })).status).toBe(401);
+  expect((await send({ path }, { host: "localhost.example" })).status).toBe(403);
+  expect((await send({ method: "POST", path: `/api/describe${path.slice(1)}` })).status).toBe(401);
+  const replies = await Promise.all([send({ path }), send({ path })]);
+  expect(replies.map(({ status }) => status).sort()).toEqual([302, 401]);
+  expect(replies.find(({ status }) => status === 302).headers.location).toBe(`/?token=${token}`);
+});
+
+test("a launch code that nobody used expires", async () => {
+  const path = `/${new URL(server.createLaunchUrl()).search}`;
+  vi.useFakeTimers({ toFake: ["Date"], now: Date.now() + 5 * 60_000 });
+  onTestFinished(() => vi.useRealTimers());
+  expect((await send({ path })).status).toBe(401);
+});
+
 test("the page is isolated, and its worker may load nothing", async () => {
   const { headers } = await send({ path: `/?token=${token}` });
   expect(headers).toMatchObject({
@@ -200,6 +240,12 @@ test("a system without tutorials starts from a starter notebook, which cannot be
   expect((await ask("save_notebook", { name: 1 })).failure.message).toContain("Bad save_notebook request");
 });
 
+test("a system without tutorials has the cookbook too", async () => {
+  const name = "tutorials/cookbook.js";
+  expect((await ask("list_notebooks", {})).result).toContain(name);
+  expect((await ask("open_notebook", { name })).result.file.source).toContain("# Cookbook");
+});
+
 test("no name in any request leads out of the notebook folder", async () => {
   symlinkSync("../secret.js", join(folder, "link.js"));
   symlinkSync("../notes-2/secret.js", join(folder, "sibling.js"));
@@ -216,7 +262,7 @@ test("no name in any request leads out of the notebook folder", async () => {
   const run = { format: 1, root: "", cells: [], names: [], reached: [] };
   const { version } = describeNotebook("secret.js", "classified");
   const usual = { name: "mine.js", from: "mine.js", to: "new.js", source: "", base: version, run };
-  // These two never open the notebook: the name is part of a hash, and a title.
+  // These requests never open the notebook. The first only hashes the name, and the second uses it as a title.
   const harmless = ["save_run", "export_notebook"];
   const tried = new Set();
   for (const [request, { shape }] of Object.entries(requests)) {

@@ -100,6 +100,20 @@ test("the amd64 image is taken from a multi-platform index", async () => {
   );
 });
 
+test.each(["config", "layer"])("a platform whose %s was never pulled is passed over", async (part) => {
+  const image = async (architecture) => ({ architecture, layers: [await makeTar({ architecture, part })] });
+  const [arm, amd] = [await image("arm64"), await image("amd64")];
+  async function without({ architecture, layers }, images = [arm, amd]) {
+    const blob = part === "config" ? makeConfig(layers, { architecture }) : gzipSync(layers[0]);
+    const { [`blobs/sha256/${sha256(blob)}`]: dropped, ...files } = await makeOci({ app: images });
+    expect(dropped).toBeDefined();
+    return loadFiles(files);
+  }
+  await expect(without(amd)).rejects.toMatchObject(inputError(/is for linux\/arm64, but/));
+  await expect(without(amd, [amd])).rejects.toMatchObject(inputError(/lacks (the layer )?blobs/));
+  expect(read(await without(arm), "architecture")).toBe("amd64");
+});
+
 test("a name picks among several images, and without one the choices are listed", async () => {
   const image = async (who) => [{ layers: [await makeTar({ who })] }];
   const files = await makeOci({

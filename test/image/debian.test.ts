@@ -5,18 +5,18 @@ import { sha256 } from "../../server/host/cache.ts";
 import { silentTask } from "../../server/host/task.ts";
 import { fetchPackages } from "../../server/image/debian/apt.ts";
 import { createApt, fetchKeyring, formatSources, parseMirrors } from "../../server/image/debian/apt-state.ts";
-import { buildDebianDisk } from "../../server/image/debian/image.ts";
+import { buildDebianDisk, loadDebianImage } from "../../server/image/debian/image.ts";
+import { orderInstallation } from "../../server/image/debian/order.ts";
 import { parseAccounts, parseAlternatives } from "../../server/image/debian/script.ts";
-import { loadImage } from "../../server/image/image.ts";
 import { findInDisk, listInDisk, readFromDisk } from "../../server/image/read-disk.ts";
 import { recordTask, useFolders, writeFiles } from "./fixtures.ts";
 
 const newFolder = useFolders();
 afterEach(() => vi.unstubAllEnvs());
 
-const load = (packages, task = silentTask) => loadImage({ type: "debian", packages }, task);
+const load = (packages, task = silentTask) => loadDebianImage(packages, task);
 
-test("an image has its packages, the base tools, and what their scripts would have set up", async () => {
+test("an image of the released recipe has its packages, the base tools, and what their scripts would have set up", async () => {
   const { disk } = await load(["redis-server"]);
   const resolved = ["/bin/sh", "/usr/bin/awk", "/bin/ps", "/usr/bin/redis-cli", "/var/run"].map(
     (path) => findInDisk(disk, path)?.path,
@@ -117,5 +117,30 @@ test("alternatives and accounts are read from a maintainer script", () => {
   expect(parseAlternatives(script)).toEqual([
     { link: "/usr/bin/till", target: "/usr/bin/till.shop", priority: 20 },
     { link: "/usr/bin/tally", target: "/usr/bin/tally.real", priority: 20 },
+  ]);
+});
+
+test("a preinst runs after its Pre-Depends are configured, and a cycle is configured in one call", () => {
+  const make = (name, fields, ...scripts) => ({
+    name,
+    files: new Map([["control", Buffer.from(fields)], ...scripts.map((script) => [script, Buffer.alloc(0)])]),
+  });
+  const packages = [
+    make("app", "Pre-Depends: absent | accounts:any (>= 2)\nDepends: data", "preinst"),
+    make("base", "Depends: libc"),
+    make("data", ""),
+    make("libc", "Depends: base"),
+    make("passwd", "Depends: libc, users", "preinst"),
+    make("users", "Provides: other, accounts (= 2)\nDepends: passwd"),
+  ];
+  const steps = orderInstallation(packages, [["base"]]).map(({ type, item, items = [item] }) =>
+    [type, ...items.map(({ name }) => name)].join(" "),
+  );
+  expect(steps).toEqual([
+    "configure base libc",
+    "preinst passwd",
+    "configure users passwd",
+    "preinst app",
+    "configure app data",
   ]);
 });

@@ -6,17 +6,17 @@ import fc from "fast-check";
 import { beforeAll, expect, test } from "vitest";
 import { sha256 } from "../../server/host/cache.ts";
 import { silentTask } from "../../server/host/task.ts";
-import { requireTools } from "../../server/host/tools.ts";
 import { applyLayer } from "../../server/image/layer.ts";
-import { Budget, MAX_ENTRIES } from "../../server/image/limits.ts";
+import { MAX_ENTRIES, SizeLimit } from "../../server/image/limits.ts";
 import { findInDisk, listInDisk, readFromDisk, streamFromDisk } from "../../server/image/read-disk.ts";
 import { withSpool } from "../../server/image/spool.ts";
 import { createFolder } from "../../server/image/tree.ts";
 import { writeDisk } from "../../server/image/write-disk.ts";
+import { installTools } from "../support/tools.ts";
 import { listDisk, makeTar, useFolders, useOwnCache, writeFiles } from "./fixtures.ts";
 
 const newFolder = useFolders();
-beforeAll(() => requireTools([{ command: "fsck.erofs", package: "erofs-utils" }], silentTask));
+beforeAll(() => installTools([{ command: "fsck.erofs", package: "erofs-utils" }]));
 useOwnCache(newFolder);
 
 const folder = { type: "directory" };
@@ -24,7 +24,7 @@ const symlink = (linkname) => ({ type: "symlink", linkname });
 
 function makeDisk(...layers) {
   return withSpool(async (spool) => {
-    const draft = { root: createFolder(), spool, budget: new Budget("The image") };
+    const draft = { root: createFolder(), spool, sizeLimit: new SizeLimit("The image") };
     for (const layer of layers)
       await applyLayer(draft, [Buffer.isBuffer(layer) ? layer : await makeTar(layer)]);
     return writeDisk(draft.root, "Writing", silentTask);
@@ -189,7 +189,7 @@ test("a damaged tar is refused or read, and never crashes or hangs the reader", 
 });
 
 test("too many entries are refused, with the limit", () => {
-  const budget = new Budget("The image");
-  budget.spend(0, MAX_ENTRIES);
-  expect(() => budget.spend(0)).toThrow("limit of 1,000,000 files");
+  const sizeLimit = new SizeLimit("The image");
+  sizeLimit.count(0, MAX_ENTRIES);
+  expect(() => sizeLimit.count(0)).toThrow("limit of 1,000,000 files");
 });

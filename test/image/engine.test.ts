@@ -1,5 +1,5 @@
 import { once } from "node:events";
-import { mkdirSync, symlinkSync } from "node:fs";
+import { mkdirSync, readFileSync, symlinkSync } from "node:fs";
 import { createServer } from "node:http";
 import { dirname, join } from "node:path";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from "vitest";
@@ -208,6 +208,70 @@ describe("building", () => {
     await expect(build({ Dockerfile: "FROM base\nRUN sleep 9999\n" }, {}, task)).rejects.toMatchObject({
       name: "AbortError",
     });
+  });
+});
+
+describe("what the engine is sent", () => {
+  /** Points DOCKER_HOST at a stand-in engine, and gives the requests that it receives. */
+  async function mockEngine(respond, env = {}) {
+    const requests = [];
+    const server = createServer((request, response) => {
+      const { pathname, searchParams } = new URL(request.url, "http://engine");
+      const seen = { path: pathname, platform: searchParams.get("platform"), headers: request.headers };
+      requests.push(seen);
+      request.resume().on("end", () => response.end(pathname === "/version" ? "{}" : respond(seen)));
+    });
+    await once(server.listen(0, "127.0.0.1"), "listening");
+    Object.assign(process.env, env, { DOCKER_HOST: `tcp://127.0.0.1:${server.address().port}` });
+    onTestFinished(() => {
+      server.close();
+      Object.assign(process.env, { DOCKER_BUILDKIT: "" }, engine.env);
+    });
+    return requests;
+  }
+
+  test("an engine on another architecture is asked for the amd64 part of an image", async () => {
+    const saved = await makeTar(makeSaved([await makeTar({ who: "amd64" })]));
+    const requests = await mockEngine(({ path, platform }) => {
+      const [Id, Architecture] = platform ? ["sha256:part", "amd64"] : ["sha256:whole", "arm64"];
+      return path.endsWith("/get") ? saved : JSON.stringify({ Id, Os: "linux", Architecture, Size: 1 });
+    });
+    expect(read(await lookUp("both"), "who")).toBe("amd64");
+    expect(requests.at(-1)).toMatchObject({
+      path: "/images/sha256:whole/get",
+      platform: '{"os":"linux","architecture":"amd64"}',
+    });
+  });
+
+  test("a classic build sends logins in the URL-safe alphabet", async () => {
+    const password = "???>>>???>>>";
+    const auths = { "registry.test": { auth: btoa(`me:${password}`) } };
+    const DOCKER_CONFIG = writeFiles(newFolder(), { "config.json": JSON.stringify({ auths }) });
+    const requests = await mockEngine(() => '{"error": "enough"}', { DOCKER_CONFIG, DOCKER_BUILDKIT: "0" });
+    await expect(build({ Dockerfile: "FROM scratch\n" })).rejects.toThrow("enough");
+    const header = requests.at(-1).headers["x-registry-config"];
+    expect(header).toMatch(/^([\w-]{4})*([\w=-]{4})$/);
+    expect(JSON.parse(Buffer.from(header, "base64url"))["registry.test"].password).toBe(password);
+  });
+
+  test("an ssh:// engine is reached through the ssh command, whose complaints are passed on", async () => {
+    const folder = writeFiles(newFolder(), {
+      "bin/ssh": `#!/bin/sh
+echo "$*" >"$(dirname "$0")/arguments"
+case "$*" in *stranger*) echo "Host key verification failed." >&2; exit 255;; esac
+DOCKER_HOST='${engine.env.DOCKER_HOST}' exec docker system dial-stdio
+`,
+    });
+    const env = { PATH: `${folder}/bin:${engine.env.PATH}`, MULTIVERSE_CACHE: newFolder() };
+    const { MULTIVERSE_CACHE } = process.env;
+    onTestFinished(() => void Object.assign(process.env, engine.env, { MULTIVERSE_CACHE }));
+    Object.assign(process.env, env, { DOCKER_HOST: "ssh://me@builder.invalid:2222" });
+    expect((await lookUp("base")).id).toBe(await findId("base"));
+    expect(readFileSync(join(folder, "bin/arguments"), "utf8")).toMatch(
+      /-l me -p 2222 -- builder.invalid docker system dial-stdio\n$/,
+    );
+    process.env.DOCKER_HOST = "ssh://stranger.invalid";
+    await expect(lookUp("base")).rejects.toThrow("Host key verification failed");
   });
 });
 

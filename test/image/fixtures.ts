@@ -7,9 +7,8 @@ import { gzipSync } from "node:zlib";
 import { pack } from "tar-stream";
 import { afterAll, beforeAll } from "vitest";
 import { sha256 } from "../../server/host/cache.ts";
-import { silentTask } from "../../server/host/task.ts";
-import { requireTools } from "../../server/host/tools.ts";
 import { listInDisk } from "../../server/image/read-disk.ts";
+import { installTools } from "../support/tools.ts";
 
 /** Gives a new empty folder on each call, and removes them all after the file's tests. */
 export function useFolders() {
@@ -87,7 +86,7 @@ export function makeSaved(layers, rest = {}, name = "app:latest") {
 }
 
 export async function zstd(input) {
-  await requireTools([{ command: "zstd", package: "zstd" }], silentTask);
+  await installTools([{ command: "zstd", package: "zstd" }]);
   return execFileSync("zstd", ["-c"], { input });
 }
 

@@ -1,6 +1,6 @@
 import { execFileSync } from "node:child_process";
-import { chmodSync, statSync, symlinkSync, utimesSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
+import { chmodSync, chownSync, statSync, symlinkSync, utimesSync, writeFileSync } from "node:fs";
+import { dirname, join } from "node:path";
 import { setTimeout } from "node:timers/promises";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { silentTask } from "../../server/host/task.ts";
@@ -9,6 +9,7 @@ import { findInDisk, readFromDisk } from "../../server/image/read-disk.ts";
 import { SETTLED_MS } from "../../server/image/write-disk.ts";
 import { listDisk, recordTask, useFolders, useOwnCache, writeFiles } from "./fixtures.ts";
 
+const NOBODY = 65534;
 const newFolder = useFolders();
 useOwnCache(newFolder);
 
@@ -72,6 +73,32 @@ test("unchanged files are not read again, and an edit that keeps size and time i
   await setTimeout(SETTLED_MS + 50);
   expect(readFromDisk(await pack(folder), "/m/file").toString()).toBe("two");
 });
+
+test.each(["pgdata", "pgdata/base"])(
+  "data that Docker left unreadable, as %s, is named with a remedy",
+  async (name) => {
+    const folder = writeFiles(newFolder(), { "pgdata/base": "rows" });
+    const [pgdata, closed] = [join(folder, "pgdata"), join(folder, name)];
+    chmodSync(closed, 0);
+    onTestFinished(() => chmodSync(closed, 0o755));
+    // Root may read anything, so it packs as another user.
+    if (process.getuid() === 0) {
+      for (const path of [dirname(folder), folder]) chmodSync(path, 0o755);
+      vi.stubEnv("MULTIVERSE_HOME", join(folder, "home"));
+      vi.stubEnv("MULTIVERSE_CACHE", join(folder, "cache"));
+      chownSync(folder, NOBODY, NOBODY);
+      process.seteuid(NOBODY);
+      onTestFinished(() => {
+        process.seteuid(0);
+        vi.unstubAllEnvs();
+      });
+    }
+    await expect(pack(pgdata)).rejects.toMatchObject({
+      code: "input",
+      message: expect.stringMatching(`^Cannot copy ${closed} .* named volume .* sudo chmod -R a\\+rX`),
+    });
+  },
+);
 
 test("a missing path is named", async () => {
   const path = join(newFolder(), "absent");

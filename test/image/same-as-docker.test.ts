@@ -63,8 +63,9 @@ list ! -type d -exec stat -c '%N %F %u:%g %a size=%s links=%h device=%t,%T time=
 list -type f -size +0 -exec md5sum {} +
 `;
 
+// Without `faults: []`, the containers would also get the variables that give runtimes several threads.
 const COMPOSE = `
-x-multiverse: {memory: 512m}
+x-multiverse: {memory: 512m, faults: []}
 services:
   app: {image: app, hostname: box}
   bare: {build: {context: ., target: bare}}

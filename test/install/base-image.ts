@@ -1,12 +1,12 @@
 import { cpSync, readFileSync, realpathSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { findBlob, remember, storeBlob, withScratch } from "../../server/host/cache.ts";
-import { runCommand } from "../../server/host/run.ts";
+import { runTool } from "../../server/host/run.ts";
 import { silentTask } from "../../server/host/task.ts";
-import { findTool, requireTools } from "../../server/host/tools.ts";
+import { findTool } from "../../server/host/tools.ts";
 import { findMirrors } from "../../server/image/debian/apt-state.ts";
-import { AS_ROOT } from "../support/docker.ts";
 import { makeFolder } from "../support/session.ts";
+import { AS_ROOT, installTools } from "../support/tools.ts";
 
 const BOOTSTRAP = `set -e
 trap 'rm -rf root' EXIT
@@ -24,11 +24,11 @@ ENV NODE_EXTRA_CA_CERTS=/usr/local/share/certificates.pem npm_config_nodedir=/us
 `;
 
 async function bootstrapDebian() {
-  await requireTools([{ command: "/usr/sbin/debootstrap", package: "debootstrap" }], silentTask);
+  await installTools([{ command: "/usr/sbin/debootstrap", package: "debootstrap" }]);
   const make = () =>
     withScratch(async (cwd) => {
       const script = ["unshare", "--mount", "sh", "-c", BOOTSTRAP, "sh", ...findMirrors()];
-      await runCommand([...AS_ROOT, ...script], { cwd });
+      await runTool([...AS_ROOT, ...script], { cwd });
       return storeBlob(readFileSync(join(cwd, "root.tar")));
     });
   const key = ["minimal Debian", BOOTSTRAP, findMirrors()];
@@ -47,6 +47,6 @@ export async function buildBaseImage({ docker }, name) {
   copy(join(process.execPath, "../../include/node"), "include/node");
   copy(join(realpathSync(findTool("npm")), "../.."), "lib/node_modules/npm");
   symlinkSync("../lib/node_modules/npm/bin/npm-cli.js", join(context, "local/bin/npm"));
-  const registry = (await runCommand(["npm", "config", "get", "registry"])).trim();
+  const registry = (await runTool(["npm", "config", "get", "registry"])).trim();
   await docker("build", "--tag", name, "--build-arg", `REGISTRY=${registry}`, context);
 }

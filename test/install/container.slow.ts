@@ -3,7 +3,7 @@ import { get } from "node:http";
 import { join } from "node:path";
 import { afterAll, beforeAll, expect, onTestFinished, test, vi } from "vitest";
 import { packageFolder } from "../../server/host/folders.ts";
-import { runCommand } from "../../server/host/run.ts";
+import { runTool } from "../../server/host/run.ts";
 import { startDocker } from "../support/docker.ts";
 import { makeFolder } from "../support/session.ts";
 import { buildBaseImage } from "./base-image.ts";
@@ -28,7 +28,7 @@ beforeAll(async () => {
   await engine
     .docker("build", "--network", "host", "--build-arg", "BASE=base", "--tag", IMAGE, packageFolder)
     .catch((error) => Promise.reject(new Error(`${error.stdout.slice(-4000)}\n${error.message}`)));
-  // This one fetches QEMU and the kit into the empty volume. The later runs have no way out.
+  // This first run fetches QEMU and the kit into the empty volume. The later runs have no network.
   const exec = ["exec", "--system", EXAMPLE, "--", "redis-cli ping"];
   firstRun = await engine.docker(...RUN, "--rm", "--network", "host", IMAGE, ...exec);
   await disconnect();
@@ -88,7 +88,7 @@ services:
   writeFileSync(join(project, "bin/busybox"), engine.busybox, { mode: 0o755 });
   await engine.docker("build", "--tag", "idle", project);
   await engine.docker("save", "--output", join(project, "idle.tar"), "idle");
-  await runCommand(["chmod", "-R", "a+rX", project]);
+  await runTool(["chmod", "-R", "a+rX", project]);
 
   const socket = engine.env.DOCKER_HOST.replace("unix://", "");
   const output = await engine.docker(

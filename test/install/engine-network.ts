@@ -3,11 +3,9 @@ import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { createServer } from "node:net";
 import { join } from "node:path";
-import { runCommand } from "../../server/host/run.ts";
-import { silentTask } from "../../server/host/task.ts";
-import { requireTools } from "../../server/host/tools.ts";
-import { AS_ROOT } from "../support/docker.ts";
+import { runTool } from "../../server/host/run.ts";
 import { makeFolder } from "../support/session.ts";
+import { AS_ROOT, installTools } from "../support/tools.ts";
 
 const RELAY = `const socket = require("net").connect(process.argv[1], "127.0.0.1");
 process.stdin.pipe(socket).on("error", () => {}).on("close", () => process.stdin.destroy()).pipe(process.stdout);`;
@@ -19,7 +17,7 @@ function spawnAsRoot(...words) {
 
 /** Lets containers with `--network host` reach what this machine reaches. Gives a function that ends that. */
 export async function connectOutward({ pid }) {
-  await requireTools([{ command: "slirp4netns", package: "slirp4netns" }], silentTask);
+  await installTools([{ command: "slirp4netns", package: "slirp4netns" }]);
   const flags = ["--configure", "--disable-host-loopback", "--mtu=65520", "--exit-fd=0", "--ready-fd=1"];
   const slirp = spawnAsRoot("slirp4netns", ...flags, pid, "tap0");
   const closed = once(slirp, "close");
@@ -27,7 +25,7 @@ export async function connectOutward({ pid }) {
   if (slirp.exitCode !== null) throw new Error("slirp4netns did not start. It needs /dev/net/tun.");
   // This is where slirp4netns passes questions on to the host's resolver.
   const settings = join(makeFolder({ "resolv.conf": "nameserver 10.0.2.3\n" }), "resolv.conf");
-  await runCommand([
+  await runTool([
     ...AS_ROOT,
     "nsenter",
     "-t",

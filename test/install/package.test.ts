@@ -6,8 +6,9 @@ import { createInterface } from "node:readline";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { packageFolder } from "../../server/host/folders.ts";
 import { silentTask } from "../../server/host/task.ts";
-import { loadKit } from "../../server/machine/kit/kit.ts";
+import { loadKit } from "../../server/kit/kit.ts";
 import { makeFolder } from "../support/session.ts";
+import { IS_THOROUGH } from "../support/thorough.ts";
 import { expectTutorialToRun } from "./page.ts";
 import { breakCompiler, copyCheckout, lendSqlite, makeBareCache, run, USER_ENV } from "./support.ts";
 
@@ -17,50 +18,64 @@ const caches = [];
 let kit;
 let repository;
 let sqlite;
+let tarball;
+let shipped;
 
-/** Where nothing of the guest has been compiled yet, and nothing can be. */
+/** The environment of a machine on which the guest has not been compiled, and where gcc fails. */
 function makeBareMachine() {
   caches.push(makeBareCache());
   return { PATH: breakCompiler(), MULTIVERSE_CACHE: caches.at(-1), MULTIVERSE_HOME: home };
 }
 
+async function pack(folder, source) {
+  const words = ["npm", "pack", "--json", "--silent", "--prefer-offline", source];
+  const [{ filename, files }] = JSON.parse(await run(words, folder, sqlite.env));
+  return { tarball: join(folder, filename), shipped: files.map(({ path }) => path) };
+}
+
 beforeAll(async () => {
   [kit, repository, sqlite] = await Promise.all([loadKit(silentTask), copyCheckout(), lendSqlite()]);
+  // npm builds a git URL in the same way whether it packs or installs it, so this one build serves both kinds of user.
+  ({ tarball, shipped } = await pack(makeFolder(), `git+file://${repository}`));
 });
+
+test.runIf(IS_THOROUGH)(
+  "packing a checkout gives the same files, and leaves only the SDK built there",
+  async () => {
+    symlinkSync(join(packageFolder, "node_modules"), join(repository, "node_modules"));
+    const withoutHashes = (paths) => paths.map((path) => path.replace(/-[\w-]{8}\./, ".")).sort();
+    expect(withoutHashes((await pack(repository, ".")).shipped)).toEqual(withoutHashes(shipped));
+    expect(readdirSync(join(repository, "dist"))).toEqual(["sdk"]);
+  },
+);
 
 afterAll(() => {
   for (const cache of caches) rmSync(cache, { recursive: true });
 });
 
-describe("the tarball, installed globally and read-only", () => {
+describe("the package of a git URL, installed globally and read-only", () => {
   const prefix = join(makeFolder(), "my tools");
   const installed = join(prefix, "lib/node_modules/multiverse-notebook");
   const example = join(installed, "examples/redis");
   const command = join(prefix, "bin/multiverse");
   const describeFiles = () => run(["find", ".", "-printf", "%p %s %T@\n"], prefix);
-  let shipped;
   let filesAtFirst;
   let env;
   const multiverse = (args, cwd = makeFolder()) => run([command, ...args], cwd, env);
 
   beforeAll(async () => {
-    symlinkSync(join(packageFolder, "node_modules"), join(repository, "node_modules"));
-    const [{ filename, files }] = JSON.parse(await run(["npm", "pack", "--json", "--silent"], repository));
-    shipped = files.map(({ path }) => path);
-    const packages = [join(repository, filename)];
-    await run([...INSTALL, "--global", "--prefix", prefix, ...packages], makeFolder(), sqlite.env);
+    await run([...INSTALL, "--global", "--prefix", prefix, tarball], makeFolder(), sqlite.env);
     await run(["chmod", "-R", "a-w", prefix]);
     filesAtFirst = await describeFiles();
     env = makeBareMachine();
     return () => run(["chmod", "-R", "u+w", prefix]);
   });
 
-  test("holds no tests, tools or TypeScript sources, and leaves only the SDK built in the checkout", () => {
+  test("holds no tests, tools or TypeScript sources", () => {
     expect(
       shipped.filter((path) => /^(test|bench|scripts|src)\/|(^|\/)\.|(?<!\.d)\.tsx?$/.test(path)),
     ).toEqual([]);
     expect(readdirSync(join(installed, "node_modules"))).not.toContain("vite");
-    expect(readdirSync(join(repository, "dist"))).toEqual(["sdk"]);
   });
 
   test("carries the terms of what is linked or bundled into the guest, the page, its workers and the server", () => {
@@ -124,7 +139,7 @@ services:
   });
 });
 
-describe("a git URL, installed into a project", () => {
+describe("the same package, installed into a project", () => {
   const project = makeFolder({
     "package.json": '{"type": "module"}',
     "good.ts": `import { always } from "multiverse-notebook/sdk";
@@ -138,7 +153,7 @@ always("It holds")("yes");`,
   let env;
 
   beforeAll(async () => {
-    const packages = [`git+file://${repository}`, `better-sqlite3@${sqlite.version}`];
+    const packages = [tarball, `better-sqlite3@${sqlite.version}`];
     await run([...INSTALL, ...packages], project, sqlite.env);
     env = makeBareMachine();
   });

@@ -7,7 +7,10 @@ import { findCache, packageFolder } from "../../server/host/folders.ts";
 import { makeCacheFolder } from "../../server/host/lock.ts";
 import { makeFolder } from "../support/session.ts";
 
-/** Ours, without what `npm test` adds: a user's shell has neither npm's settings nor our tools on its PATH. */
+/**
+ * This process's environment without what `npm test` adds: a user's shell has neither npm's settings nor our
+ * tools on its PATH.
+ */
 export const USER_ENV = {
   ...Object.fromEntries(
     Object.entries(process.env).filter(([name]) => !/^(npm_|INIT_CWD|NODE_ENV|NODE_PATH|VITEST)/.test(name)),
@@ -63,9 +66,9 @@ function isInitrd(path) {
 
 /** A cache with the usual one's downloads and boots, but with no initrd and no page. The caller removes it. */
 export function makeBareCache() {
-  // Within the usual one, since hard links and renames stay on one file system.
+  // The folder is inside the usual cache, because hard links and renames cannot cross file systems.
   const cache = fs.mkdtempSync(join(makeCacheFolder("scratch"), "bare-"));
-  for (const name of ["apt", "boots", "debs", "disks", "locks", "qemu"]) {
+  for (const name of ["apt", "boots", "debs", "disks", "emulators", "locks", "tools"]) {
     fs.symlinkSync(makeCacheFolder(name), join(cache, name));
   }
   fs.cpSync(join(findCache(), "records"), join(cache, "records"), { recursive: true });

@@ -42,7 +42,7 @@ const texts = fc.oneof(
   fc.integer().map(String),
 );
 
-/** Each prints its value between angle brackets. */
+/** Each of these scripts prints its value between angle brackets. */
 const PLACES = {
   bare: "printf '<%s>' §",
   "in a word": "printf %s \\<§\\>",

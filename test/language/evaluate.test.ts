@@ -1,7 +1,7 @@
 // biome-ignore-all lint/suspicious/noTemplateCurlyInString: these strings are notebooks
 import { expect, test } from "vitest";
-import { rememberResults } from "../../workers/engine.ts";
-import { createFixedEngine, createRunner, evaluate, START } from "./support.ts";
+import { rememberResults } from "../../workers/remember.ts";
+import { createFixedBackend, createRunner, evaluate, START } from "./support.ts";
 
 test("a bare assignment is global, and so are functions and classes", () => {
   const source =
@@ -56,11 +56,64 @@ test("only print and console show anything", () => {
   ]);
 });
 
-test("a syntax error anywhere runs nothing", () => {
-  const engine = createFixedEngine();
-  const { reports } = createRunner(engine)(`${START}print(1)\n\nprint(`);
-  expect(reports).toMatchObject([{ type: "finished", cell: 2, error: { line: 6 } }]);
-  expect(engine.calls).toEqual([]);
+test("a syntax error blocks only the cells that need what its cell sets", () => {
+  const { values, errors } = createRunner()(
+    "a = b = 1\nprint(a)\n\n[b, c] = pair(\nfunction f() {}\n\nprint(b)\n\nf()\n\nprint(a + 1)\n\nprint(1 +* 2)",
+  );
+  expect(values).toEqual([1, 2]);
+  expect(errors).toMatchObject([
+    { cell: 1, message: expect.stringMatching(/^SyntaxError/) },
+    { cell: 2, message: "This needs `b`, but the cell that sets it failed at line 5." },
+    { cell: 3, message: expect.stringContaining("This needs `f`") },
+    { cell: 5, line: 13, column: 10 },
+  ]);
+});
+
+test("a cell that is disabled or was stopped is left out, and what needs it says so", () => {
+  const { values, errors } = createRunner()(
+    "a = 1\n\n// @disabled\na = b = 2\n\nc = 3\nfor (;;);\n\nprint(a)\n\nprint(b)\n\nprint(c)\n\n// @disabled\n1 +* 2",
+    { stopped_cells: [2] },
+  );
+  expect(values).toEqual([1]);
+  expect(errors.map(({ message }) => message)).toEqual([
+    "This needs `b`, but the cell that sets it at line 3 is disabled.",
+    "This needs `c`, but the cell that sets it at line 6 was stopped.",
+  ]);
+});
+
+test("in the page, a last bare expression is shown, but no assignment and nothing before a semicolon", () => {
+  const { outputs, errors } = createRunner()(
+    `${START}a = 1\n\n2\n;(a + 2) // three\n\n4;\n\na++\n\nprint(5)\n\n"six"\n\nmoment\n\nenvironment.events\n\n  missing.x`,
+    { isInteractive: true },
+  );
+  expect(outputs).toMatchObject([
+    { value: 3 },
+    { value: 5 },
+    { value: "six" },
+    { kind: "moment" },
+    { kind: "warning", text: expect.stringContaining("Add .up_to") },
+  ]);
+  expect(errors).toMatchObject([{ column: 3 }]);
+});
+
+test("in the page, a command that failed is marked, unless it was printed or its exit code was read", () => {
+  const run = (script) => `bash\`${script}\`.run({branch, container: "a"})`;
+  const source = `${START}p = ${run("false 1")}\nprint(${run("false 2")})\ncode = ${run("false 3")}.exit_code\np = ${run("true")}`;
+  expect(createRunner()(source, { isInteractive: true }).outputs).toMatchObject([
+    { script: "false 2" },
+    { script: "false 1", exit_code: 1, unprinted: "failed" },
+  ]);
+  expect(createRunner()(source).outputs).toHaveLength(1);
+});
+
+test("a rewind past the boot says so, and gives the first step", () => {
+  const { outputs } = createRunner()(
+    `${START}branch.wait(1)\na = branch.end.rewind(1)\n\nprint(branch.end.rewind(3).vtime)`,
+  );
+  expect(outputs).toMatchObject([
+    { value: 0 },
+    { kind: "warning", text: expect.stringContaining("A rewind to -2.000 s went past the boot") },
+  ]);
 });
 
 test("through_cell stops after that cell", () => {
@@ -99,28 +152,44 @@ test("Stop ends the evaluation, even if a cell catches it", () => {
   expect(errors).toMatchObject([{ cell: 1, code: "stopped" }]);
 });
 
-test("after a change to the last of 100 cells, only its operation reaches the engine", () => {
-  const engine = createFixedEngine();
-  const run = createRunner(engine);
+test("after a change to the last of 100 cells, only its operation reaches the backend", () => {
+  const backend = createFixedBackend();
+  const run = createRunner(backend);
   const write = (last) =>
     START +
     [...Array(99).keys(), last]
       .map((n) => `print(bash\`echo ${n}\`.run({branch, container: "a"}))`)
       .join("\n\n");
   run(write("before"));
-  engine.calls.length = 0;
+  backend.calls.length = 0;
   expect(run(write("after")).outputs).toHaveLength(100);
-  expect(engine.calls).toMatchObject([
+  expect(backend.calls).toMatchObject([
     { name: "prepare" },
     { name: "run", args: { script: "echo after", timeout: 1800 } },
   ]);
 });
 
 test("remembered results are bounded, and the least recently used go first", () => {
-  const engine = createFixedEngine();
-  const remembering = rememberResults(engine, 200);
+  const backend = createFixedBackend();
+  const remembering = rememberResults(backend, 200);
   for (const seconds of [1, 2, 1, 3, 1, 2]) remembering.call("wait", { moment: "h-0", seconds });
-  expect(engine.calls.map(({ args }) => args.seconds)).toEqual([1, 2, 3, 2]);
+  expect(backend.calls.map(({ args }) => args.seconds)).toEqual([1, 2, 3, 2]);
+});
+
+test.each([
+  ["extract_file", "extract_file({moment, container: 'a', path: '/a'})"],
+  ["extract_image_file", "extract_file({moment, image: 'a', path: '/a'})"],
+  ["core_dump", "core_dump({moment, container: 'a', pid: 1})"],
+  ["report_profile", "environment.profiler.report({moment})"],
+  ["keep_events", "environment.events.filter(() => true).up_to(moment)"],
+])("each run asks for %s again, since the server may have evicted what it refers to", (name, code) => {
+  const backend = createFixedBackend([[0, "a", "line"]]);
+  const run = createRunner(backend);
+  const source = `${START}branch.wait(1)\nprint(${code})`;
+  run(source);
+  backend.calls.length = 0;
+  expect(run(source).errors).toEqual([]);
+  expect(backend.calls.map((call) => call.name)).toEqual(["prepare", name]);
 });
 
 test("a printed background process follows its branch, and a foreground one does not", () => {
@@ -134,6 +203,21 @@ test("a printed background process follows its branch, and a foreground one does
     { name: "moment", type: "moment" },
     { name: "branch", type: "branch", moment: { vtime: 1.2 } },
   ]);
+});
+
+test.each([
+  "branch.wait(0.1)",
+  "branch.send_input({input_bytes: [1]})",
+  "bash`ls`.run({branch, container: 'a'})",
+  "bash`ls`.run_in_background({branch, container: 'a'})",
+  "environment.fault_injector.heal({branch})",
+  "environment.install_tool({branch, tool: 'gdb'})",
+  "environment.profiler.start({branch})",
+  "environment.profiler.stop({branch})",
+])("the moment that %s moves its branch to counts as reached", (code) => {
+  const { reports, errors } = createRunner()(`${START}${code}\nbranch = undefined`);
+  expect(errors).toEqual([]);
+  expect(reports.at(-1).reached).toMatchObject([{ id: "h-1" }]);
 });
 
 test.each([
@@ -181,7 +265,7 @@ test("bisect finds the first step that passes, in few tests", () => {
 test("plot reads numbers, pairs, objects and events", () => {
   const source =
     "print(plot([5, 6]), plot([['a', '1']]), plot([{t: 1, n: 2, s: 'x'}, {t: 2}], {x: 't', y: 'n', series: 's', mark: 'dot'}))\nbranch.wait(1)\nprint(plot(environment.events.up_to(branch), {y: e => e.output_text}))";
-  expect(createRunner(createFixedEngine([[5, "a", "42"]]))(START + source).outputs).toMatchObject([
+  expect(createRunner(createFixedBackend([[5, "a", "42"]]))(START + source).outputs).toMatchObject([
     {
       mark: "line",
       points: [

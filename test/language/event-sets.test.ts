@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { createFixedEngine, createRunner, evaluate, START } from "./support.ts";
+import { createFixedBackend, createRunner, evaluate, START } from "./support.ts";
 
 const LINES = [
   [1, "a", "ask 1"],
@@ -16,11 +16,11 @@ replies = all.contains({output_text: "reply"})
 a = all.matches({container: "a"})
 `;
 
-/** What a set holds after ten seconds, as seen through `view`. */
+/** Gives the events of a set after ten seconds, each mapped by `view`. */
 function read(set, view = "e.output_text", lines = LINES) {
   return evaluate(
     `${SETS}branch.wait(10)\nprint(${set}.up_to(branch).map(e => ${view}))`,
-    createFixedEngine(lines),
+    createFixedBackend(lines),
   )[0];
 }
 
@@ -61,24 +61,24 @@ test("map, flatmap and narrow reshape events, which keep their moment", () => {
 test("fold carries a state, which starts afresh at every reading", () => {
   const source =
     "counted = asks.fold((s, e) => [++s.n % 2 ? [] : [e.add_fields({n: s.n})], s], {n: 0})\nbranch.wait(10)\nfor (_ of [1, 2]) print(counted.up_to(branch).map(e => e.n))";
-  expect(evaluate(SETS + source, createFixedEngine(LINES))).toEqual([
+  expect(evaluate(SETS + source, createFixedBackend(LINES))).toEqual([
     [2, 4],
     [2, 4],
   ]);
   expect(() => read("all.fold(n => n + 1, 0)")).toThrow("must return [events to emit, next state], not 1.");
 });
 
-test("with_last adds the nearest earlier event, never the event itself", () => {
+test("with_last adds the latest event so far, which may be the event itself", () => {
   expect(
     read(
       "asks.with_last({ask: asks, reply: replies})",
       "[e.last_ask?.output_text, e.last_reply?.output_text]",
     ),
   ).toEqual([
-    [null, null],
     ["ask 1", null],
-    ["ask 2", "reply 1"],
-    ["ask 3", "reply 3"],
+    ["ask 2", null],
+    ["ask 3", "reply 1"],
+    ["ask 4", "reply 3"],
   ]);
 });
 
@@ -116,11 +116,11 @@ test("the set verbs agree with logic on any history", () => {
 });
 
 test("the server counts and filters what it can, without sending events", () => {
-  const engine = createFixedEngine(LINES);
+  const backend = createFixedBackend(LINES);
   expect(
-    evaluate(`${SETS}branch.wait(10)\nprint(asks.matches({container: "a"}).up_to(branch).length)`, engine),
+    evaluate(`${SETS}branch.wait(10)\nprint(asks.matches({container: "a"}).up_to(branch).length)`, backend),
   ).toEqual([2]);
-  expect(engine.calls.map(({ name }) => name)).toEqual(["prepare", "wait", "count_events"]);
+  expect(backend.calls.map(({ name }) => name)).toEqual(["prepare", "wait", "count_events"]);
 });
 
 test.each(["all", "all.filter(() => true)"])("a long list of %s reads like an array", (set) => {
@@ -128,19 +128,19 @@ test.each(["all", "all.filter(() => true)"])("a long list of %s reads like an ar
   const source = `branch.wait(1)\nlist = ${set}.up_to(branch)\nn = e => e && Number(e.output_text)
 print(list.length, n(list[0]), n(list[1000]), n(list.at(-1)), n(list[6000]), list.slice(999, 1001).map(n))
 print([...list].every((e, i) => n(e) === i), n(list.find(e => n(e) > 5)), list.some(e => n(e) < 0), list.filter(e => n(e) % 2).length)`;
-  expect(evaluate(SETS + source, createFixedEngine(lines))).toEqual([
+  expect(evaluate(SETS + source, createFixedBackend(lines))).toEqual([
     [6000, 0, 1000, 5999, null, [999, 1000]],
     [true, 6, false, 3000],
   ]);
 });
 
 test("printed events follow their branch, while code sees them as of now", () => {
-  const engine = createFixedEngine(LINES);
+  const backend = createFixedBackend(LINES);
   const source =
     "branch.wait(1)\nlist = replies.map(e => ({n: 1})).up_to(branch)\nprint(list, replies.up_to(branch), replies.up_to(branch.end))\n\nbranch.wait(9)\nprint(list.length)";
-  const { outputs } = createRunner(engine)(SETS + source);
+  const { outputs } = createRunner(backend)(SETS + source);
   expect(
-    outputs.slice(0, 3).map(({ query }) => engine.select(query).map((e) => e.output_text ?? e.fields)),
+    outputs.slice(0, 3).map(({ query }) => backend.select(query).map((e) => e.output_text ?? e.fields)),
   ).toEqual([[{ n: 1 }, { n: 1 }], ["reply 1", "reply 3"], ["reply 1"]]);
   expect(outputs[3].value).toBe(1);
 });
@@ -149,7 +149,7 @@ test.each(["replies", "replies.fold((s, e) => [[e], s])"])(
   "wait_until stops at each new event of %s, and fails without moving",
   (set) => {
     const wait = `print(branch.wait_until({until: ${set}, timeout: 60}).output_text, branch.end.vtime)\n\n`;
-    const { values, errors } = createRunner(createFixedEngine(LINES))(
+    const { values, errors } = createRunner(createFixedBackend(LINES))(
       `${SETS}${wait.repeat(3)}print(branch.end.vtime)`,
     );
     expect(values).toEqual([["reply 1", 0.2], ["reply 3", 4], 4]);

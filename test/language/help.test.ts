@@ -1,18 +1,24 @@
+import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import { createGlobals } from "../../workers/api/globals.ts";
-import { parseDeclarations } from "../../workers/declarations.ts";
+import { readDeclarations } from "./read-declarations.ts";
 import { writeReference } from "./reference.ts";
-import { createFixedEngine, createRunner, declarations, START } from "./support.ts";
+import { createFixedBackend, createRunner, START } from "./support.ts";
 
-const run = (code) => createRunner(createFixedEngine([[0, "a", "line"]]))(START + code);
+const text = readFileSync(new URL("../../workers/notebook.d.ts", import.meta.url), "utf8");
+const declarations = readDeclarations(text);
+const run = (code) => createRunner(createFixedBackend([[0, "a", "line"]]))(START + code);
 
-test("docs/reference.md is current", async () => {
+test("workers/help-topics.json and docs/reference.md are current", async () => {
+  await expect(`${JSON.stringify(declarations, null, 2)}\n`).toMatchFileSnapshot(
+    "../../workers/help-topics.json",
+  );
   await expect(writeReference(declarations)).toMatchFileSnapshot("../../docs/reference.md");
 });
 
 test("help() lists every global of the API", () => {
   const replaced = ["Math", "setTimeout", "setInterval"];
-  const names = Object.keys(createGlobals(createFixedEngine(), [], () => {})).filter(
+  const names = Object.keys(createGlobals(createFixedBackend(), () => {})).filter(
     (name) => !replaced.includes(name),
   );
   expect(
@@ -38,6 +44,7 @@ test.each([
   ["environment.events.up_to(moment)", "EventList"],
   ["environment.events.up_to(moment)[0]", "NotebookEvent"],
   ["extract_file({moment, container: 'a', path: '/a'})", "ExtractedFile"],
+  ["http({branch, container: 'a', port: 80})", "HttpResponse"],
   ["plot([])", "Plot"],
   ["terminal({moment, container: 'a'})", "Terminal"],
 ])("help(%s) describes exactly the members that it has", (code, title) => {
@@ -69,6 +76,14 @@ test("help explains functions, methods, their options and plain values, and show
 });
 
 test("every documentation comment of the declaration file is read", () => {
-  const entries = parseDeclarations(declarations).flatMap((each) => [each, ...each.members]);
-  expect(entries).toHaveLength(declarations.match(/\/\*\*/g).length);
+  const entries = declarations.flatMap((each) => [each, ...each.members]);
+  expect(entries).toHaveLength(text.match(/\/\*\*/g).length);
+});
+
+test("declarations are read whatever their layout", () => {
+  expect(
+    readDeclarations(
+      text.replace(/^ {2}(?=\w|\/\*\*.*\*\/)/gm, "").replaceAll("(options: ", "(\noptions:\n"),
+    ),
+  ).toEqual(declarations);
 });

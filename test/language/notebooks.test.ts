@@ -32,20 +32,24 @@ test("the README's example reads the books at an earlier moment", async () => {
 test("the tutorial goes from the symptom to the cause", async () => {
   const out = makeFolder();
   const html = join(out, "report/tutorial.html");
-  const [containers, log, asked, plot, lock, fixed, failures, saved, file, terminal] = await show(
-    "tutorial.js",
-    ["--out", out, "--html", html],
-  );
+  const [containers, log, asked, plot, lock, fixed, saved, file, terminal] = await show("tutorial.js", [
+    "--out",
+    out,
+    "--html",
+    html,
+  ]);
 
   expect(containers).toEqual(["redis", "worker-1", "worker-2"].map((name) => ({ name, state: "running" })));
   expect(log.at(-1).output_text).toMatch(/^AUDIT FAILED/);
   const [balance, deposited] = asked.stdout.match(/\d+/g).map(Number);
   expect(balance).toBeLessThan(deposited);
   expect(Math.max(...plot.points.map(({ y }) => y))).toBeGreaterThan(1);
-  expect(lock[0]).toMatch(/has the lock for \d+ ms/);
-  expect(lock.at(-1)).toMatch(/is still at work, but/);
+  expect(lock.map(({ at_work, lock_holder }) => at_work === lock_holder)).toEqual([true, true, true, false]);
+  expect(Number(lock[2].ms_left)).toBeLessThan(Number(lock[0].ms_left));
   expect(fixed.map(({ output_text }) => output_text.split(" ")[2])).toEqual(["took", "added", "took"]);
-  expect(failures).toEqual({ failures_originally: 1, failures_now: 0 });
+  const [read, written, readNext] = fixed.map(({ output_text }) => Number(output_text.split(" ").at(-1)));
+  expect(written).toBeGreaterThan(read);
+  expect(readNext).toBe(written);
   expect(file.path).toBe(join(out, "dump.rdb"));
   expect(saved.stdout).toContain(createHash("sha256").update(readFileSync(file.path)).digest("hex"));
   expect(terminal.container).toBe("redis");
@@ -56,18 +60,18 @@ test("the cookbook's recipes work", async () => {
   const [lines, plot, samples, found, monitor, futures, outage, faults, changes, host] =
     await show("cookbook.js");
 
-  expect(new Set(lines.map(({ source }) => source.container))).toEqual(new Set(["worker-1"]));
-  expect(plot.points.map(({ y }) => y)).toContain(Number(lines[0].output_text.split(" ").at(-1)));
-  expect(samples[0].deposits_taken).toBeLessThan(samples.at(-1).deposits_taken);
-  expect(found.vtime).toBeGreaterThan(plot.points[0].x);
-  expect(monitor).toMatchObject({ exit_code: null, stdout: expect.stringContaining('"INCRBY" "deposited"') });
-  expect(new Set(futures.map(({ last_line }) => last_line)).size).toBeGreaterThan(1);
-  expect(outage[0]).toEqual({ name: "redis", state: "exited", exit_code: 0 });
-  expect(faults.map(({ fault }) => fault.name)).toEqual([
-    ..."partition clog throttle kill skip".split(" "),
-    ...Array(5).fill("restore"),
-  ]);
-  expect(changes).toEqual([{ path: "/data/dump.rdb", change: "added" }]);
+  expect(new Set(lines.map(({ source }) => source.container))).toEqual(new Set(["worker-2"]));
+  expect(new Set(plot.points.map(({ series }) => series)).size).toBe(3);
+  // One socket is the connection to Redis. The other is the DNS server's, which Docker shows too.
+  expect(samples.map(({ sockets }) => sockets)).toEqual([2, 2, 2]);
+  expect(found.vtime).toBeGreaterThan(lines.at(-1).moment.vtime + 0.3);
+  expect(monitor).toMatchObject({ exit_code: null, stdout: expect.stringMatching(/^(\d.*\n){2,}$/) });
+  expect(new Set(futures.map(({ random }) => random)).size).toBe(3);
+  expect(outage[2]).toEqual({ name: "worker-2", state: "exited", exit_code: 137 });
+  expect(faults.map(({ fault }) => fault.name).filter((name) => name !== "restore")).toEqual(
+    "partition clog throttle skip".split(" "),
+  );
+  expect(changes).toContainEqual({ path: "/note", change: "added" });
   expect(host).toMatchObject({ container: null, stdout: expect.stringMatching(/^Linux .*Mem:/s) });
 });
 
@@ -98,7 +102,7 @@ test("the tour shows every basic call at work", async () => {
     [97, 0, 98, 255],
     { name: "passwd" },
     "root",
-    { assertions: 1, faults: 2 },
+    { assertions: 1, faults: 2, first_printed: "hello world!", exits: expect.arrayContaining([0, 3]) },
     expect.arrayContaining([expect.objectContaining({ event: "start", name: "worker-2" })]),
   ]);
   const { containers, meta, sdk, main, monitor, journal } = values.at(-2);

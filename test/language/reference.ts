@@ -1,5 +1,3 @@
-import { parseDeclarations } from "../../workers/declarations.ts";
-
 const INTRODUCTION = `<!-- Made from workers/notebook.d.ts by: npx vitest run test/language/help.test.ts --update -->
 
 # Notebook reference
@@ -9,8 +7,7 @@ Everything that a cell can use. \`help(x)\` and the editor's hovers show the sam
 container's name, an entry of \`environment.containers.list\`, or \`environment.host\`.`;
 
 /** The text of docs/reference.md. */
-export function writeReference(text) {
-  const declarations = parseDeclarations(text);
+export function writeReference(declarations) {
   const list = (entries) =>
     entries.map(({ signature, doc }) => `- \`${signature}\`\n\n${doc.replace(/^(?=.)/gm, "  ")}`);
   const sections = declarations

@@ -7,6 +7,7 @@ import { readNotebook } from "../../server/cli/run.ts";
 import { saveFile } from "../../server/cli/run-files.ts";
 import { runCli, startCli } from "../support/cli.ts";
 import { makeFolder, REDIS_EXAMPLE } from "../support/session.ts";
+import { IS_THOROUGH } from "../support/thorough.ts";
 import { runFile, runForJson, writeNotebook } from "./run.ts";
 import { START } from "./support.ts";
 
@@ -81,19 +82,22 @@ print(first.vtime <= wrote.vtime, marked(first), marked(end))`),
   ]);
 });
 
-test("a million lines are counted, read and printed in a small heap, and none is lost", async () => {
-  const path = writeNotebook(`${IN_REDIS}seq = bash\`seq 1000000\`.run(here)
+test.runIf(IS_THOROUGH)(
+  "a million lines are counted, read and printed in a small heap, and none is lost",
+  async () => {
+    const path = writeNotebook(`${IN_REDIS}seq = bash\`seq 1000000\`.run(here)
 let sum = 0
 for (const line of seq.stdout.up_to(branch)) sum += Number(line.output_text)
 print(seq.stdout.up_to(branch).length, sum)
 print(seq)`);
-  const { status, stdout } = await runFile(path, [], { env: { NODE_OPTIONS: "--max-old-space-size=200" } });
-  const [totals, ...lines] = stdout.trimEnd().split("\n");
-  expect(totals).toBe("1000000 500000500000");
-  expect(lines).toHaveLength(1_000_000);
-  expect(lines.findIndex((line, index) => !line.endsWith(` ${index + 1}`))).toBe(-1);
-  expect(status).toBe(0);
-});
+    const { status, stdout } = await runFile(path, [], { env: { NODE_OPTIONS: "--max-old-space-size=200" } });
+    const [totals, ...lines] = stdout.trimEnd().split("\n");
+    expect(totals).toBe("1000000 500000500000");
+    expect(lines).toHaveLength(1_000_000);
+    expect(lines.findIndex((line, index) => !line.endsWith(` ${index + 1}`))).toBe(-1);
+    expect(status).toBe(0);
+  },
+);
 
 test("--out keeps files of one name apart, and leaves what was there", async () => {
   const out = makeFolder({ "a.txt": "mine" });

@@ -1,16 +1,13 @@
-import { readFileSync } from "node:fs";
 import { MultiverseError } from "../../protocol/errors.ts";
 import { createEvaluator } from "../../workers/evaluate.ts";
-
-export const declarations = readFileSync(new URL("../../workers/notebook.d.ts", import.meta.url), "utf8");
 
 export const START = "[environment, moment] = prepare_multiverse_debugging()\nbranch = moment.branch()\n\n";
 
 /**
- * An engine over one fixed history with ten steps a second, for testing the language by itself.
+ * A backend over one fixed history with ten steps a second, for testing the language by itself.
  * `lines` are `[step, container, text]`. Commands do nothing, and take one step.
  */
-export function createFixedEngine(lines = []) {
+export function createFixedBackend(lines = []) {
   const at = (step) => ({ id: `h-${step}`, input_hash: "h", step, vtime: step / 10 });
   const stepOf = (id) => Number(id.slice(2));
   const history = lines.map(([step, container, output_text], index) => {
@@ -38,16 +35,29 @@ export function createFixedEngine(lines = []) {
     if (container === "stop") throw new MultiverseError("stopped", "Stopped.");
     return { moment: at(stepOf(moment) + 1), process: { id: moment, pid: 7, container } };
   };
+  const file = { id: "0", name: "file", size: 0 };
+  const step = ({ moment }) => at(stepOf(moment) + 1);
   const operations = {
     prepare: () => at(0),
     wait: ({ moment, seconds }) => at(stepOf(moment) + Math.ceil(seconds * 10)),
-    rewind: ({ vtime }) => at(Math.floor(vtime * 10 + 1e-9)),
+    rewind: ({ vtime }) => at(Math.max(Math.floor(vtime * 10 + 1e-9), 0)),
     rewind_to_step: ({ step }) => at(step),
     common_ancestor: ({ a, b }) => at(Math.min(stepOf(a), stepOf(b))),
     start,
-    run: (args) => ({ ...start(args), exit_code: 0 }),
+    run: (args) => ({ ...start(args), exit_code: Number(args.script.startsWith("false")) }),
+    reseed: step,
+    change_faults: step,
+    install_tool: step,
+    put_file: step,
+    http: (args) => ({ moment: step(args), status: 200, headers: {}, base64: args.base64 ?? "" }),
+    restart_container: (args) => ({ moment: step(args), container: { name: args.container } }),
+    start_profiler: (args) => ({ moment: step(args), profiler: "p" }),
+    stop_profiler: step,
     find_exit: () => null,
-    extract_file: () => ({ id: "0", name: "file", size: 0 }),
+    extract_file: () => file,
+    extract_image_file: () => file,
+    core_dump: () => file,
+    report_profile: () => ({ samples: 1, lost: 0, top: [], files: { folded: file, pprof: file, svg: file } }),
     count_events: ({ query }) => select(query).length,
     read_events: ({ query, after = -1, offset = 0, limit }) =>
       select(query)
@@ -63,9 +73,9 @@ export function createFixedEngine(lines = []) {
   return { calls, call, select };
 }
 
-/** Gives a function that evaluates notebooks, and sums up their reports. */
-export function createRunner(engine = createFixedEngine()) {
-  const evaluator = createEvaluator(engine, declarations);
+/** Gives a function that evaluates a notebook and returns its reports, outputs, errors and printed values. */
+export function createRunner(backend = createFixedBackend()) {
+  const evaluator = createEvaluator(backend);
   return (source, options = {}) => {
     const reports = [];
     evaluator.evaluate(source, { ...options, report: (report) => reports.push(structuredClone(report)) });
@@ -79,8 +89,8 @@ export function createRunner(engine = createFixedEngine()) {
 }
 
 /** The values that a notebook prints. Throws its first error. */
-export function evaluate(source, engine) {
-  const { values, errors } = createRunner(engine)(source);
+export function evaluate(source, backend) {
+  const { values, errors } = createRunner(backend)(source);
   if (errors.length > 0) throw new Error(errors[0].message);
   return values;
 }

@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { declareGlobals } from "../../src/editor/globals.ts";
-import { matchBlocks } from "../../src/notebook/blocks.ts";
+import { matchBlocks } from "../../src/state/notebook/blocks.ts";
+import { declareGlobals } from "../../src/views/editor/globals.ts";
 import { parseCells } from "../../workers/cells.ts";
 
 const cells = (...texts) => parseCells(texts.join("\n\n")).cells;

@@ -97,3 +97,17 @@ test("only flat records make a table, and a missing field leaves a gap", () => {
   });
   expect([[], [1], [{ a: {} }], "text"].map(toTable)).toEqual(Array(4).fill(undefined));
 });
+
+test("a container's hooks and warnings read as sentences, and trouble stands out", () => {
+  const describe = (fields) =>
+    describeEvent({ kind: "meta", source: { name: "meta" }, fields: { name: "db", ...fields } });
+  expect([
+    describe({ event: "hook", hook: "pre_stop", hook_exit_code: 0 }),
+    describe({ event: "hook", hook: "post_start", hook_exit_code: 3 }),
+    describe({ event: "disk_full", message: "The disk is full." }),
+  ]).toEqual([
+    { origin: "db", text: "pre_stop hook exited with 0", tone: "note" },
+    { origin: "db", text: "post_start hook exited with 3", tone: "alarm" },
+    { origin: "db", text: "The disk is full.", tone: "alarm" },
+  ]);
+});

@@ -53,6 +53,14 @@ test("an error marks its line, other cells still run, and a syntax error wipes n
   await page.keyboard.press("Shift+Enter");
   await cell(page, 0).getByText("SyntaxError").waitFor();
   expect(await values(page)).toEqual(["1", "3"]);
+
+  await clickLine(page, "print(3)");
+  await page.keyboard.insertText("\n2 + 2");
+  await page.keyboard.press("Control+Enter");
+  await eventually(() => values(page)).toEqual(["1", "3", "4"]);
+  await button(cell(page, 1), "Disable this cell").click();
+  await eventually(() => harness.read("errors.js")).toContain("// @disabled\nx = 1");
+  expect(await runAll(page)).toEqual([expect.stringContaining("SyntaxError")]);
 });
 
 test("members, signatures and container names are offered, and Markdown opens for editing", async () => {
@@ -74,6 +82,37 @@ test("members, signatures and container names are offered, and Markdown opens fo
   await page.keyboard.type("d");
   await page.keyboard.press("Control+ArrowDown");
   await page.getByRole("heading", { name: "Titled" }).waitFor();
+});
+
+test("in a long notebook, of which only a part is drawn, code and outputs line up wherever it is scrolled", async () => {
+  const cells = Array.from(
+    { length: 150 },
+    (_, index) => `print("row ${index}\\n".repeat(${1 + (index % 3)}))`,
+  );
+  const page = await harness.open("long.js", ...cells);
+  expect(await runAll(page)).toEqual([]);
+  const top = async (locator) => (await locator.boundingBox()).y;
+  async function expectLinedUp(index) {
+    const line = page.locator(".view-line", { hasText: new RegExp(`row.${index}\\\\`) });
+    await eventually(async () => (await top(line)) - (await top(cell(page, index)))).toBe(0);
+    await eventually(async () => {
+      const output = await cell(page, index - 1)
+        .locator(".value")
+        .boundingBox();
+      return (await top(line)) - output.y - output.height;
+    }).toBeGreaterThan(0);
+  }
+
+  // The outputs that are far from the view have their room already, so nothing jumps when they come into it.
+  const measureThree = async (index) => (await top(cell(page, index + 3))) - (await top(cell(page, index)));
+  await cell(page, 149).locator(".value").waitFor({ state: "attached" });
+  await eventually(async () => (await measureThree(100)) - (await measureThree(1))).toBe(0);
+  await clickLine(page, "row 1\\");
+  await page.keyboard.press("Control+End");
+  await expectLinedUp(149);
+  await cell(page, 75).scrollIntoViewIfNeeded();
+  await expectLinedUp(75);
+  expect(await page.locator(".view-line").count()).toBeLessThan(150);
 });
 
 test("Stop ends an endless loop, and the notebook goes on working", async () => {
@@ -101,13 +140,27 @@ test("work on the server outlives a reload, is joined rather than repeated, and 
   await eventually(() => waits().map(({ ended }) => ended !== undefined)).toEqual([true]);
 });
 
+test("wait_until shows how long it has waited, and no total", async () => {
+  const page = await harness.open(
+    "until.js",
+    PREPARE,
+    'branch.wait_until({until: environment.events.contains({output_text: "never"}), timeout: 1e6})',
+  );
+  await button(page, "Run all").click();
+  const progress = cell(page, 1).locator(".progress");
+  await eventually(() => progress.textContent()).toMatch(/^Waiting for the event[\d.]+ s$/);
+  expect(await progress.getByRole("progressbar").count()).toBe(0);
+  await button(page, "Stop").click();
+  await cell(page, 1).getByText("Stopped.").waitFor();
+});
+
 test("a change on disk is followed, and one that meets an edit gives a choice", async () => {
   const page = await harness.open("shared.js", "print(1)");
   const path = join(harness.folder, "shared.js");
   writeFileSync(path, "print(2)");
   await clickLine(page, "print(2)");
 
-  /** The page is cut off from its edit until the other writer has been. */
+  /** Makes a conflict: the page cannot save its edit until the other writer has changed the file. */
   async function collide(typed, written) {
     await page.route("**/api/*_notebook", (route) => route.abort());
     await clickLine(page, "print(");
@@ -152,7 +205,8 @@ test("a notebook is created and renamed, and is the one that opens next", async 
 });
 
 test("outputs and edits survive a reload and a restart of the server", async () => {
-  // The wall clock, which notebooks are normally kept from, tells a kept output from a new one.
+  // The cell prints the real time, which notebooks normally cannot read, so that a kept output differs from a new
+  // output.
   const page = await harness.open("kept.js", PREPARE, 'print(Function("return Date.now()")())', "// note");
   const stored = page.waitForResponse("**/api/save_run");
   await runAll(page);

@@ -2,29 +2,42 @@ import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import type { Page } from "playwright-core";
-import { openSession } from "../../server/explore/open.ts";
 import { packageFolder } from "../../server/host/folders.ts";
 import { silentTask } from "../../server/host/task.ts";
 import { startServer } from "../../server/http/server.ts";
+import { openSession } from "../../server/session/open-session.ts";
 import { launchBrowser } from "../support/browser.ts";
 
-/** Only catches a hang. */
+/** How long a test waits for the page. This is long, because it is only meant to catch a hang. */
 export const PATIENCE_MS = 120_000;
 
 export const PREPARE = "[environment, moment] = prepare_multiverse_debugging()\nbranch = moment.branch()";
 
-/** The default example on the real engine, served to Chromium. `calls` lists what the engine was asked. */
-export async function startHarness() {
+/**
+ * Keeps a page from starting TypeScript, which costs more than the rest of most tests. Only completion needs it, and
+ * a test of that opens a notebook whose name begins with "complete".
+ */
+export const WITHOUT_TYPESCRIPT = `if (!location.search.includes("notebook=complete")) {
+  const silent = Object.assign(new EventTarget(), { postMessage() {}, terminate() {} });
+  window.Worker = new Proxy(Worker, {
+    construct: (Real, args) => (String(args[0]).includes("ts.worker") ? silent : new Real(...args)),
+  });
+}`;
+
+/** Serves a system, by default the example, on real VMs, to Chromium. `calls` lists the operations that the page asked for. */
+export async function startHarness(system = join(packageFolder, "examples/redis")) {
   const folder = mkdtempSync(join(tmpdir(), "page-"));
-  const engine = await openSession({ system: join(packageFolder, "examples/redis") }, silentTask);
+  const realSession = await openSession({ system, isInteractive: true }, silentTask);
   const calls = [];
+  const holds = new Map<string, Promise<void>>();
   const session = {
-    ...engine,
+    ...realSession,
     async call(name, args, task) {
       const call = { name, args, signal: task?.signal, started: performance.now(), ended: undefined };
       calls.push(call);
       try {
-        return await engine.call(name, args, task);
+        await holds.get(name);
+        return await realSession.call(name, args, task);
       } finally {
         call.ended = performance.now();
       }
@@ -39,13 +52,14 @@ export async function startHarness() {
   let [server, browser] = await Promise.all([
     startServer({ ...options, port: 0 }, silentTask),
     launchBrowser(),
-    engine.call("prepare", {}),
+    realSession.call("prepare", {}),
   ]);
   const context = await browser.newContext({
     viewport: { width: 1440, height: 900 },
     permissions: ["clipboard-read", "clipboard-write"],
   });
   context.setDefaultTimeout(PATIENCE_MS);
+  await context.addInitScript(WITHOUT_TYPESCRIPT);
   const errors = [];
   context.on("weberror", (error) => errors.push(error.error()));
 
@@ -60,10 +74,22 @@ export async function startHarness() {
 
   return {
     folder,
+    session: realSession,
     calls,
     context,
     browser,
     open,
+    /** Keeps the calls of one operation waiting, until the function that it gives is called. */
+    hold(name: string): () => void {
+      let release: () => void;
+      holds.set(
+        name,
+        new Promise((resolve) => {
+          release = resolve;
+        }),
+      );
+      return () => release();
+    },
     url: () => new URL(server.url),
     read: (name: string) => readFileSync(join(folder, name), "utf8"),
     stopServer: () => server.close(),
@@ -79,7 +105,7 @@ export async function startHarness() {
     async close() {
       await browser.close();
       await server.close();
-      await engine.close();
+      await realSession.close();
       rmSync(folder, { recursive: true });
     },
   };
@@ -93,12 +119,20 @@ export function cell(page: Page, index: number) {
   return page.locator(".cell.code").nth(index);
 }
 
+/** Gives the text that the xterms within `scope` show. */
+export async function screen(scope): Promise<string> {
+  return (await scope.locator(".xterm-rows > div").allTextContents()).join("\n").replaceAll("\u00a0", " ");
+}
+
 /** Waits until every cell has run, and gives the text of their errors. */
 export async function settle(page: Page): Promise<string[]> {
   await page.waitForFunction(
-    () => !document.querySelector(".cell.code:not([data-state=done], [data-state=failed])"),
+    () =>
+      !document.querySelector(
+        ".cell.code:not([data-state=done], [data-state=failed], [data-state=disabled])",
+      ),
     null,
-    // By default it would ask at every frame, and drawing those takes a core from the guest.
+    // Playwright would otherwise poll at every frame, and drawing those frames takes a core from the guest.
     { polling: 100 },
   );
   return page.locator(".cell .failure").allTextContents();

@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { buildLanes } from "../../src/timeline/lanes.ts";
-import { listTicks, zoom } from "../../src/timeline/scale.ts";
+import { buildLanes } from "../../src/state/timeline/lanes.ts";
+import { fitSpan, listTicks, zoom } from "../../src/views/timeline/scale.ts";
 
 const at = (input_hash, vtime) => ({ id: `${input_hash}-${vtime}`, input_hash, step: vtime, vtime });
 const boot = (end) => ({
@@ -35,8 +35,8 @@ const tree = [
 test("a chain of commands is one lane, and the latest fork lies nearest", () => {
   expect(outline(buildLanes(tree, [branch("main", at("b", 14))]))).toEqual([
     ["main", "root a b", undefined],
-    ["$ late", "late", 0],
-    ["$ early", "early", 0],
+    ["late in app", "late", 0],
+    ["early in app", "early", 0],
   ]);
 });
 
@@ -91,4 +91,12 @@ test("zooming keeps its centre in place, and ticks are round", () => {
   const span = zoom({ from: 0, to: 10 }, 10, 5);
   expect(span).toEqual({ from: 4.5, to: 5.5 });
   expect(listTicks(span, 3).map(({ label }) => label)).toEqual(["4.5 s", "5.0 s", "5.5 s"]);
+});
+
+test("the view fits the forks and named moments, and leaves a long set-up out", () => {
+  const whole = { from: 1, to: 100 };
+  expect(fitSpan(whole, 50, [90, 95])).toEqual({ from: 85, to: 100 });
+  expect(fitSpan(whole, 50, [])).toEqual({ from: 48, to: 100 });
+  expect(fitSpan(whole, 100, [98])).toEqual({ from: 96, to: 100 });
+  expect(fitSpan(whole, 100, [])).toEqual(whole);
 });

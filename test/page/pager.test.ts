@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
-import { findDifference } from "../../src/log/difference.ts";
-import { createPager } from "../../src/log/pager.ts";
+import { findDifference } from "../../src/state/log/difference.ts";
+import { createPager } from "../../src/state/log/pager.ts";
 
 /** A log that answers with at most 30 events, as the server does when they are large. */
 function createLog(total, textAt = String, delay = 0) {

@@ -2,9 +2,9 @@ import { afterAll, afterEach, beforeAll, expect } from "vitest";
 import { PATIENCE_MS, startHarness } from "./harness.ts";
 
 /** One harness for a whole file. An exception that escapes on any page fails the test. */
-export function useHarness() {
+export function useHarness(system?: string) {
   const harness = {} as Awaited<ReturnType<typeof startHarness>>;
-  beforeAll(async () => void Object.assign(harness, await startHarness()));
+  beforeAll(async () => void Object.assign(harness, await startHarness(system)));
   afterEach(async () => expect(await harness.reset()).toEqual([]));
   afterAll(() => harness.close?.());
   return harness;

@@ -104,7 +104,7 @@ test("a damaged program never fails a report", async () => {
         for (const [at, value] of damage) bytes[at] = value;
         const binary = await openBinary(bytes, "/bin/true", async () => undefined);
         for (let offset = 0; offset < bytes.length; offset += 97)
-          expect(binary(offset).address).toBeTypeOf("number");
+          expect(binary.describe(offset).address).toBeTypeOf("number");
       },
     ),
     SEEDED,

@@ -1,10 +1,9 @@
 import { copyFileSync, mkdirSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
-import { silentTask } from "../../server/host/task.ts";
-import { requireTools } from "../../server/host/tools.ts";
 import { expectToReplay } from "../support/replay.ts";
 import { makeFolder, openTestSession } from "../support/session.ts";
+import { installTools } from "../support/tools.ts";
 import {
   countSamples,
   findPprof,
@@ -201,7 +200,7 @@ describe("reports", () => {
 
 describe("cores and tools", () => {
   async function debug(moment, program, core, ...commands) {
-    await requireTools([{ command: "gdb", package: "gdb" }], silentTask);
+    await installTools([{ command: "gdb", package: "gdb" }]);
     const root = makeFolder();
     for (const path of [program, "/lib/x86_64-linux-gnu/libc.so.6", "/lib64/ld-linux-x86-64.so.2"]) {
       const file = await session.call("extract_file", { moment: moment.id, container: "redis", path });

@@ -3,14 +3,15 @@ import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import fc from "fast-check";
 import { expect, onTestFinished, test } from "vitest";
-import { trimCaches } from "../../server/multiverse/store/budget.ts";
+import { trimCaches } from "../../server/store/budget.ts";
 import { makeQuietSystem } from "../engine/support.ts";
 import { startCli } from "../support/cli.ts";
 import { expectToReplay } from "../support/replay.ts";
 import { makeFolder, openTestSession } from "../support/session.ts";
+import { IS_THOROUGH } from "../support/thorough.ts";
 import { connect, listStrays } from "./support.ts";
 
-const KILLS = 100;
+const KILLS = IS_THOROUGH ? 100 : 12;
 
 /** A snapshot and a save are brief, so those kills wait for one to begin. */
 const point = fc.oneof(
@@ -37,7 +38,7 @@ test("a server that is killed at any point has lost no moment or save that it ac
   // The nth moment is the one at which Redis had counted to n.
   const moments = [await session.prepare()];
   await session.call("list_files", { moment: moments[0].id, container: "client", path: "/" });
-  let [saves, looks] = [0, 0];
+  let [saves, inspections] = [0, 0];
 
   const workloads = {
     async command(client) {
@@ -45,9 +46,9 @@ test("a server that is killed at any point has lost no moment or save that it ac
       expect(lines).toEqual([`${moments.length}`]);
       moments.push(moment);
     },
-    // Looking throws a VM away, which saves it first if it has replayed for long enough.
+    // An inspection throws a VM away, which saves it first if it has replayed for long enough.
     async snapshot(client) {
-      const { moment } = await client.run(moments.at(-1), `head -c 1M /dev/urandom >/tmp/${looks++}`);
+      const { moment } = await client.run(moments.at(-1), `head -c 1M /dev/urandom >/tmp/${inspections++}`);
       await client.call("list_files", { moment: moment.id, container: "client", path: "/tmp" });
     },
     async save(client) {
@@ -62,7 +63,14 @@ test("a server that is killed at any point has lost no moment or save that it ac
     },
   };
 
-  for (const { during, ms, finished } of fc.sample(fc.noBias(point), { seed: 7, numRuns: KILLS })) {
+  function* listPoints() {
+    yield { during: "command", ms: 50, finished: 1 };
+    yield* fc.sample(fc.noBias(point), { seed: 7, numRuns: KILLS });
+    // Whether a kill is in time to cut a snapshot short depends on the host, so they go on until one is.
+    while (!store.get("SELECT 1 FROM snapshots WHERE NOT complete")) yield { during: "snapshot", ms: 0 };
+  }
+
+  for (const { during, ms, finished } of listPoints()) {
     const args = ["serve", system, "--notebook", join(folder, "a.js"), "--port", "0", "--no-open"];
     const server = startCli(args, { env: { MULTIVERSE_HOME: home } });
     onTestFinished(() => void server.child.kill("SIGKILL"));
@@ -91,8 +99,6 @@ test("a server that is killed at any point has lost no moment or save that it ac
     expect(source === writeSource(saves)).toBe(true);
   }
 
-  // Some kills did cut a snapshot short.
-  expect(store.get("SELECT count(*) AS n FROM snapshots WHERE NOT complete").n).toBeGreaterThan(0);
   expect(store.get("PRAGMA integrity_check")).toEqual({ integrity_check: "ok" });
   expect(moments.length).toBeGreaterThan(1);
   expect((await session.run(moments.at(-1), "client", "redis-cli -h redis get n")).stdout).toBe(

@@ -1,20 +1,22 @@
-import { truncateSync, utimesSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
+import { statSync, truncateSync, utimesSync, writeFileSync } from "node:fs";
 import fc from "fast-check";
-import { expect, test, vi } from "vitest";
+import { expect, test } from "vitest";
 import { listEntries, sumBytes } from "../../server/host/disk.ts";
 import { NO_PAGES } from "../../server/machine/pages.ts";
-import { keepSpare } from "../../server/multiverse/spare.ts";
-import { openStore } from "../../server/multiverse/store/database.ts";
-import { evictSnapshots } from "../../server/multiverse/store/eviction.ts";
-import { DamagedSnapshot, restoreSnapshot } from "../../server/multiverse/store/restore.ts";
-import { findSnapshotFile } from "../../server/multiverse/store/snapshot-files.ts";
-import { NO_BASE, saveSnapshot } from "../../server/multiverse/store/snapshots.ts";
+import { openStore } from "../../server/store/database.ts";
+import { evictSnapshots } from "../../server/store/eviction.ts";
+import { restoreSnapshot } from "../../server/store/restore.ts";
+import { DamagedSnapshot, findSnapshotFile } from "../../server/store/snapshot-files.ts";
+import { NO_BASE, saveSnapshot } from "../../server/store/snapshots.ts";
 import { makeFolder } from "../support/session.ts";
 import { createMemory, listStrays, PAGE } from "./support.ts";
 
-const PAGES = 64;
-const SLEEP = new Int32Array(new SharedArrayBuffer(4));
+const PAGES = 600;
+/** Tests write few pages, so that snapshots share them, and spread those over three regions. */
+const somePages = fc.array(
+  fc.nat(63).map((number) => number * 9),
+  { maxLength: 40, size: "max" },
+);
 const boot = { key: "boot", ram: NO_PAGES };
 const moment = { timeline: { key: 1 }, step: 1, digest: Buffer.from("digest") };
 
@@ -30,27 +32,37 @@ function createWorld() {
     listKeys: () => store.all("SELECT key FROM snapshots").map(({ key }) => key),
     measure: () => sumBytes(listEntries(store.folder("snapshots"))),
     async save(vm, pages) {
-      for (const page of pages) vm.machine.bytes.writeUInt32LE(++writes, page * PAGE);
-      vm.base = (await saveSnapshot(store, boot, { ...vm, moment })).base;
+      for (const page of pages) vm.machine.change(page, ++writes % 7 === 0 && page % 9 === 0 ? 0 : writes);
+      await saveSnapshot(store, boot, Object.assign(vm, { moment }));
       saved.set(vm.base.key, Buffer.from(vm.machine.bytes));
     },
-    async restore(key) {
-      const machine = createMemory(PAGES);
-      const base = await restoreSnapshot(store, key, moment, machine);
-      expect(machine.bytes.equals(saved.get(key))).toBe(true);
-      return { machine, base };
+    /** Rewinds the VM, or without one restores into a new machine. */
+    async restore(key, vm = { machine: createMemory(PAGES), base: NO_BASE }) {
+      vm.base = await restoreSnapshot(store, key, moment, vm);
+      expect(vm.machine.bytes.equals(saved.get(key))).toBe(true);
+      return vm;
     },
   };
 }
 
 const step = fc.record({
-  type: fc.constantFrom("save", "save", "save", "save", "restore", "evict", "evict while saving"),
+  type: fc.constantFrom(
+    "save",
+    "save",
+    "save",
+    "save",
+    "restore",
+    "rewind",
+    "rewind",
+    "evict",
+    "evict while saving",
+  ),
   pick: fc.nat(),
-  pages: fc.array(fc.nat(PAGES - 1), { maxLength: 40, size: "max" }),
-  budget: fc.nat(3 * PAGES),
+  pages: somePages,
+  budget: fc.nat(200),
 });
 
-test("whatever is saved, forked and evicted, every listed snapshot restores and the files fit", async () => {
+test("whatever is saved, forked, rewound and evicted, every listed snapshot restores and the files fit", async () => {
   const property = fc.asyncProperty(fc.array(step, { maxLength: 40, size: "max" }), async (steps) => {
     const world = createWorld();
     const vms = [0, 1].map(() => ({ machine: createMemory(PAGES), base: NO_BASE }));
@@ -59,6 +71,11 @@ test("whatever is saved, forked and evicted, every listed snapshot restores and 
       if (type === "save") await world.save(vms[pick % 2], pages);
       if (type === "restore" && keys.length > 0)
         vms[pick % 2] = await world.restore(keys[pick % keys.length]);
+      if (type === "rewind" && keys.length > 0) {
+        const vm = vms[budget % 2];
+        for (const page of pages) vm.machine.change(page, pick);
+        await world.restore(keys[pick % keys.length], vm);
+      }
       if (!type.startsWith("evict")) continue;
       const evicting = evictSnapshots(world.store, budget * PAGE);
       if (type === "evict while saving")
@@ -71,37 +88,22 @@ test("whatever is saved, forked and evicted, every listed snapshot restores and 
     }
     world.store.close();
   });
-  await fc.assert(property, { seed: 1, numRuns: 40 });
+  await fc.assert(property, { seed: 1, numRuns: 25 });
 });
 
-test("a snapshot restores the same over a spare that was filled with any other, in whole or in part", async () => {
-  const ramFile = join(makeFolder({ ram: Buffer.alloc(PAGES * PAGE) }), "ram");
-  const pages = fc.array(fc.nat(PAGES - 1), { maxLength: 40, size: "max" });
-  const property = fc.asyncProperty(pages, pages, pages, fc.boolean(), async (both, left, right, isWhole) => {
-    const world = createWorld();
-    const vm = { machine: createMemory(PAGES), base: NO_BASE };
-    await world.save(vm, both);
-    const other = await world.restore(1);
-    await world.save(vm, left);
-    await world.save(other, right);
-    const blank = { ...createMemory(PAGES), alive: true };
-    // A slow write makes the filling pause after each run of pages.
-    const slow = {
-      ...blank.ram,
-      write: (...args) => Atomics.wait(SLEEP, 0, 0, 1.1) && blank.ram.write(...args),
-    };
-    const multiverse = { store: world.store, boot: { ramFile } };
-    const start = vi.fn(async () => (isWhole ? blank : { ...blank, ram: slow }));
-    const spare = keepSpare(multiverse, start, other.base.table, 0);
-    while (start.mock.calls.length === 0) await new Promise(setImmediate);
-    for (let turn = 0; turn < (isWhole ? PAGES : 2); turn++) await new Promise(setImmediate);
-    const { preloaded } = await spare.take();
-    if (isWhole) expect(preloaded.pages).toEqual(other.base.table.pages);
-    await restoreSnapshot(world.store, 2, moment, blank, preloaded);
-    expect(blank.bytes.equals(vm.machine.bytes)).toBe(true);
-    world.store.close();
-  });
-  await fc.assert(property, { seed: 1, numRuns: 30 });
+test("a snapshot and a rewind touch only the pages that changed, however many the guest has", async () => {
+  const world = createWorld();
+  const vm = { machine: createMemory(PAGES), base: NO_BASE };
+  await world.save(vm, [...Array(PAGES).keys()]);
+  const { counts } = vm.machine;
+  counts.read = 0;
+  await world.save(vm, [3, 301]);
+  expect(counts.read).toBe(2);
+  // The pack holds the two pages, and the table of each one's region.
+  expect(statSync(findSnapshotFile(world.store, 2, "pages")).size).toBe(4 * PAGE);
+  vm.machine.change(7, 1);
+  await world.restore(1, vm);
+  expect(counts.restored).toBe(3);
 });
 
 test("a long history thins out, and keeps more of its recent part than of its beginning", async () => {

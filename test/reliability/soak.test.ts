@@ -3,8 +3,8 @@ import { existsSync, readdirSync, readlinkSync } from "node:fs";
 import fc from "fast-check";
 import { expect, test, vi } from "vitest";
 import { silentTask } from "../../server/host/task.ts";
-import { measureCaches } from "../../server/multiverse/store/budget.ts";
-import { evictSnapshots } from "../../server/multiverse/store/eviction.ts";
+import { measureCaches } from "../../server/store/budget.ts";
+import { evictSnapshots } from "../../server/store/eviction.ts";
 import { listQemus, makeQuietSystem } from "../engine/support.ts";
 import { makeFolder, openTestSession } from "../support/session.ts";
 import { listStrays } from "./support.ts";
@@ -35,7 +35,7 @@ const WEIGHTS = {
   fork: 7,
   rewind: 10,
   fault: 14,
-  look: 1,
+  inspect: 1,
   evict: 3,
   restart: 1,
 };
@@ -81,7 +81,7 @@ test("random operations, two at a time, never diverge and leave nothing behind",
         request: isUp ? { action: "inject", fault } : { action: "heal" },
       });
     }
-    if (type === "look") await session.call("list_files", { moment, container: "client", path: "/tmp" });
+    if (type === "inspect") await session.call("list_files", { moment, container: "client", path: "/tmp" });
     if (type === "evict") await evictSnapshots(store, measureCaches(store) * (1 - amount / 5000));
     return at;
   }

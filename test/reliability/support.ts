@@ -1,11 +1,19 @@
+import { spawnSync } from "node:child_process";
 import { once } from "node:events";
-import { readdirSync } from "node:fs";
+import { readdirSync, utimesSync } from "node:fs";
 import { expect } from "vitest";
 import WebSocket from "ws";
-import { readIndex } from "../../server/multiverse/store/snapshot-files.ts";
+import { listRuns } from "../../server/machine/pages.ts";
+import { listPositions, readIndex, readTables } from "../../server/store/snapshot-files.ts";
 
 const EXPECTED =
-  /^(store\.sqlite(-wal|-shm)?|\w+|used\/\w+|files\/[0-9a-f]{64}|parts\/\w+\.\w+|page\/\w+\.json)$/;
+  /^(store\.sqlite(-wal|-shm)?|\w+|used\/\w+|files\/[0-9a-f]{64}|parts\/\w+\.\w+|parts\/\w+\.emulator\/[^/]+|page\/\w+\.json)$/;
+
+function listPacks(store, key) {
+  const tables = [...readIndex(store, key).tables.values()];
+  const pages = readTables(store, tables).flatMap(listPositions);
+  return new Set([...tables, ...pages].map(({ pack }) => pack));
+}
 
 /** The files in a home that are of no use to it. */
 export function listStrays(store, home) {
@@ -14,11 +22,26 @@ export function listStrays(store, home) {
       .all("SELECT key FROM snapshots WHERE complete")
       .flatMap(({ key }) => [
         `${key}.index`,
-        ...[key, ...new Set(readIndex(store, key).table.packs)].map((pack) => `${pack}.pages`),
+        ...[key, ...listPacks(store, key)].map((pack) => `${pack}.pages`),
       ])
       .map((name) => `snapshots/${name}`),
   );
   return readdirSync(home, { recursive: true }).filter((path) => !needed.has(path) && !EXPECTED.test(path));
+}
+
+/** Makes a file or folder seem unused for that many days. */
+export function age(path, days) {
+  const then = new Date(Date.now() - days * 86_400_000);
+  utimesSync(path, then, then);
+}
+
+/** The files, at any depth, whose name or bytes hold the text. */
+export function findInFolder(folder, text) {
+  // Closing a file drops this process's SQLite locks on it, so another process reads the bytes.
+  const { stdout, status } = spawnSync("grep", ["-rlF", "--", text, "."], { cwd: folder, encoding: "utf8" });
+  expect([0, 1]).toContain(status);
+  const named = readdirSync(folder, { recursive: true }).filter((path) => path.includes(text));
+  return [...named, ...stdout.split("\n").filter(Boolean)];
 }
 
 /** Talks to a `multiverse serve` that `startCli` started, as the page does. Calls reject once it is gone. */
@@ -51,6 +74,7 @@ export async function connect(server) {
 
   return {
     call,
+    url,
     post: (name, body) =>
       fetch(`${url.origin}/api/${name}${url.search}`, { method: "POST", body: JSON.stringify(body) })
         .then((response) => response.json())
@@ -67,17 +91,39 @@ export async function connect(server) {
 
 export const PAGE = 4096;
 
-/** As much of a machine as a snapshot touches. */
+/** As much of a machine as a snapshot touches. It tracks the pages that `change` writes, as the plugin does. */
 export function createMemory(pages) {
   const bytes = Buffer.alloc(pages * PAGE);
+  const changed = new Set();
+  const counts = { read: 0, restored: 0 };
   return {
     bytes,
+    counts,
+    change(page, value) {
+      bytes.writeUInt32LE(value, page * PAGE);
+      changed.add(page);
+    },
     ram: {
       listWritten: () => [{ first: 0, count: pages }],
-      read: (target, address) => bytes.copy(target, 0, address),
-      write: (source, address) => bytes.set(source, address),
+      read(target, address) {
+        counts.read += bytes.copy(target, 0, address) / PAGE;
+      },
     },
+    listChanges: async () => listRuns({ pages: Uint32Array.from(changed).sort() }),
+    forgetChanges: () => changed.clear(),
     saveDevices: async () => Buffer.from("devices"),
-    loadDevices: async (state) => expect(`${state}`).toBe("devices"),
+    async restore({ reverted, replaced, devices }) {
+      for (const { first, count } of reverted) {
+        bytes.fill(0, first * PAGE, (first + count) * PAGE);
+        counts.restored += count;
+      }
+      for (const batch of replaced) {
+        for (const [at, page] of batch.pages.entries())
+          bytes.set(batch.bytes.subarray(at * PAGE, (at + 1) * PAGE), page * PAGE);
+        counts.restored += batch.pages.length;
+      }
+      expect(`${devices}`).toBe("devices");
+      changed.clear();
+    },
   };
 }

@@ -2,9 +2,10 @@ import { expect, onTestFinished, test } from "vitest";
 import { makeQuietSystem } from "../engine/support.ts";
 import { runCli, startCli } from "../support/cli.ts";
 import { makeFolder } from "../support/session.ts";
+import { IS_THOROUGH } from "../support/thorough.ts";
 import { connect } from "./support.ts";
 
-const ROUNDS = 5;
+const ROUNDS = IS_THOROUGH ? 5 : 3;
 
 test("two servers make one store, one history and their own branches at once, while gc empties it", async () => {
   const [system, env] = [makeQuietSystem(), { MULTIVERSE_HOME: makeFolder() }];

@@ -8,20 +8,22 @@ import { prepareExport } from "../../server/cli/export.ts";
 import { silentTask } from "../../server/host/task.ts";
 import { collect } from "../../server/image/bytes.ts";
 import { readTar } from "../../server/image/tar.ts";
-import { encodeCommands } from "../../server/machine/commands.ts";
-import { splitCommands } from "../../server/multiverse/share/check.ts";
-import { listPackages } from "../../server/multiverse/share/find-parts.ts";
-import { describeParts } from "../../server/multiverse/share/parts.ts";
-import { writeFinding } from "../../server/multiverse/share/write-file.ts";
+import { insertModules } from "../../server/kit/describe.ts";
+import { encodeCommands, splitCommands } from "../../server/machine/commands.ts";
+import { listPackages } from "../../server/share/find-parts.ts";
+import { describeParts } from "../../server/share/parts.ts";
+import { writeFinding } from "../../server/share/write-file.ts";
 import { makeFolder } from "../support/session.ts";
-import { read, STORED_FINDING, tryImport } from "./support.ts";
+import { listContents, read, STORED_FINDING, tryImport } from "./support.ts";
 
 const GOOD = readFileSync(STORED_FINDING);
+/** Its recipe has a few made-up bytes in place of the agent, which holds glibc. */
+const FORMAT_2 = STORED_FINDING.replace("finding-1", "finding-2");
 
 /** `change` gets the parsed finding.json, and the other members as `[name, bytes]`. */
-async function repack(change) {
+async function repack(change, file = GOOD) {
   const members = [];
-  for await (const { path, body } of readTar([gunzipSync(GOOD)])) members.push([path, await collect(body)]);
+  for await (const { path, body } of readTar([gunzipSync(file)])) members.push([path, await collect(body)]);
   const json = JSON.parse(members.shift()[1]);
   change(json, members);
   const tar = pack();
@@ -34,7 +36,7 @@ async function repack(change) {
 async function refusal(bytes) {
   const { error, home } = await tryImport(join(makeFolder({ file: bytes }), "file"));
   expect(error?.name).toBe("MultiverseError");
-  expect(readdirSync(home)).toEqual([]);
+  expect(listContents(home)).toEqual([]);
   return error.message;
 }
 
@@ -73,7 +75,7 @@ const set = (path, value) => (json) => {
 };
 
 test.each([
-  ["format", 2, /newer release wrote .* format 2\. Upgrade/],
+  ["format", 3, /newer release wrote .* format 3\. Upgrade/],
   ["manifest.versions.machine", 99, /newer release .*machine 99.* Upgrade/],
   ["manifest.versions.director", 99, /newer release .*director 99.* Upgrade/],
   ["manifest.kit", "../../kit", /manifest\.kit in its finding\.json is missing or wrong/],
@@ -114,8 +116,34 @@ test.each([
   expect(await refusal(await repack((_, members) => change(members)))).toMatch(message);
 });
 
+test.each([
+  ["recipe.kernel.release", 11, /recipe\.kernel\.release/],
+  ["recipe.kernel.package", "linux-image-6/../../x-cloud-amd64=1", /recipe\.kernel\.package/],
+  ["recipe.kernel.package", "bash=5.2", /recipe\.kernel\.package/],
+  ["recipe.modules.0.name", "../erofs", /recipe\.modules\.0\.name/],
+  ["recipe.modules.0.offset", 2 ** 30, /modules do not fit its programs/],
+  ["recipe.tools.layout", 3, /recipe\.tools\.layout/],
+  ["recipe.tools.packages.0", "-oDir=/", /recipe\.tools\.packages\.0/],
+  ["recipe.tools.packages.0", "?true", /recipe\.tools\.packages\.0/],
+  ["recipe.tools.static.0", "toybox=1", /recipe\.tools\.static\.0/],
+])("a wrong %s is refused (%#)", async (path, value, message) => {
+  expect(await refusal(await repack(set(path, value), readFileSync(FORMAT_2)))).toMatch(message);
+});
+
+test("a finding of format 2 is read with its recipe, and is refused without its programs", async () => {
+  const { recipe } = (await read(FORMAT_2)).finding;
+  expect(recipe.kernel).toEqual({ release: 12, package: "linux-image-6.1.0-59-cloud-amd64=6.1.195-1" });
+  expect(`${insertModules(recipe, [Buffer.from("1"), Buffer.from("2")])}`).toBe("agent1library2end");
+  const drop = (_, all) =>
+    all.splice(
+      all.findIndex(([name]) => name === "programs"),
+      1,
+    );
+  expect(await refusal(await repack(drop, readFileSync(FORMAT_2)))).toMatch(/it has no programs/);
+});
+
 test("what is read is written again as the same members", async () => {
-  const { finding, found } = await read(STORED_FINDING);
+  const { finding, found } = await read(FORMAT_2);
   const parts = describeParts(finding)
     .filter(({ digest }) => found.has(digest))
     .map((part) => ({ ...part, path: found.get(part.digest) }));

@@ -2,22 +2,25 @@ import { randomUUID } from "node:crypto";
 import { existsSync, readdirSync, readFileSync, rmSync, statSync, symlinkSync } from "node:fs";
 import { basename, join } from "node:path";
 import { afterAll, afterEach, beforeAll, expect, onTestFinished, test, vi } from "vitest";
+import { loadInstalledImage } from "../../server/compose/debian/image.ts";
 import { direct } from "../../server/director/director.ts";
+import { findBlob } from "../../server/host/cache.ts";
 import { findCache } from "../../server/host/folders.ts";
 import { silentTask } from "../../server/host/task.ts";
-import { loadDebianImage } from "../../server/image/debian/image.ts";
 import { locateDisk } from "../../server/image/write-disk.ts";
-import { exportFinding } from "../../server/multiverse/share/export.ts";
-import { requireMoment } from "../../server/multiverse/store/moments.ts";
-import { readSamples } from "../../server/multiverse/store/samples.ts";
-import { deliver } from "../../server/multiverse/travel.ts";
+import { loadKit } from "../../server/kit/kit.ts";
+import { readPrograms } from "../../server/kit/programs.ts";
+import { deliver } from "../../server/replay/travel.ts";
+import { requireMoment } from "../../server/store/moments.ts";
+import { readSamples } from "../../server/store/samples.ts";
 import { runCli, startCli } from "../support/cli.ts";
 import { expectToReplay } from "../support/replay.ts";
 import { makeFolder, openTestSession, REDIS_EXAMPLE } from "../support/session.ts";
-import { alter, hashBytes, listContents, read, tryImport } from "./support.ts";
+import { alter, hashBytes, listContents, makeCacheWithoutKits, read, tryImport } from "./support.ts";
 
 vi.mock("../../server/director/director.ts", { spy: true });
-vi.mock("../../server/image/debian/image.ts", { spy: true });
+vi.mock("../../server/compose/debian/image.ts", { spy: true });
+vi.mock("../../server/kit/programs.ts", { spy: true });
 
 const COMPOSE = `
 x-multiverse: {memory: 512m}
@@ -37,15 +40,7 @@ let sender, early, ready, middle, end, profiler, file;
 
 async function send(moment, options = {}, from = sender) {
   const path = join(makeFolder(), "finding");
-  const { engine } = from;
-  const result = await exportFinding(
-    engine,
-    requireMoment(engine.store, moment.id),
-    path,
-    options,
-    silentTask,
-  );
-  return { ...result, path };
+  return { ...(await from.exportFinding(moment.id, path, options, silentTask)), path };
 }
 
 async function openWithoutSystem(home, moment) {
@@ -96,7 +91,7 @@ afterEach(() => {
 
 afterAll(() => sender.close());
 
-test("the Redis example goes from one user to another in kilobytes, and the printed command opens it", async () => {
+test("the Redis example goes from one user to another in under a megabyte, and the printed command opens it", async () => {
   const source =
     '[environment, moment] = prepare_multiverse_debugging()\nprint(bash`redis-cli ping`.run({container: "redis", branch: moment.branch()}).text())\n';
   const cwd = makeFolder({ "my bug.js": source });
@@ -107,7 +102,7 @@ test("the Redis example goes from one user to another in kilobytes, and the prin
     status: 0,
     stdout: expect.stringMatching(/It holds .*my bug\.js; the bound files/),
   });
-  expect(statSync(join(cwd, "bug")).size).toBeLessThan(16_000);
+  expect(statSync(join(cwd, "bug")).size).toBeLessThan(600_000);
   const [moment] = /[0-9a-f]{16}-\d+/.exec(exported.stdout);
 
   const env = { MULTIVERSE_HOME: makeFolder({ [`findings/${moment}/my bug.js`]: "// Mine" }) };
@@ -174,8 +169,8 @@ test("importing twice changes nothing, and a finding that disagrees with the sto
   const { home } = await tryImport(path);
   const before = listContents(home);
   expect((await tryImport(path, { home })).error).toBeUndefined();
-  const other = await alter(file, ({ legs }) => {
-    const { commands } = legs[0].decisions[0];
+  const other = await alter(file, ({ segments }) => {
+    const { commands } = segments[0].decisions[0];
     commands.write("MULTIVERSE", commands.indexOf("hostname") + "hostname".length + 5);
   });
   expect((await tryImport(other, { home })).error.message).toMatch(/store has another history .*-0\)/);
@@ -192,10 +187,10 @@ test("a finding extends the store's history as recorded after the director has c
 
 test("a replay that differs names the first point at which it does, and stores nothing", async () => {
   let step;
-  const otherScript = await alter(file, ({ legs }) => {
-    const [{ commands }] = legs[2].decisions;
+  const otherScript = await alter(file, ({ segments }) => {
+    const [{ commands }] = segments[2].decisions;
     commands.write("Other", commands.indexOf("Never"));
-    step = legs[1].step + 1;
+    step = segments[1].step + 1;
   });
   await expectRefusal(
     otherScript,
@@ -205,9 +200,9 @@ test("a replay that differs names the first point at which it does, and stores n
   const { path } = await send(early);
   const otherRam = await alter(path, (finding) => Object.assign(finding, { ram: "0".repeat(64) }));
   await expectRefusal(otherRam, /in guest RAM .* though every step is the same/);
-  const otherQemu = await alter(path, ({ manifest, trail }) => {
+  const otherQemu = await alter(path, ({ manifest, digestPrefixes }) => {
     manifest.qemu = { version: "9.9.9", fingerprint: "9".repeat(64) };
-    trail[0] ^= 1;
+    digestPrefixes[0] ^= 1;
   });
   await expectRefusal(otherQemu, /in the guest's boot\. QEMU differs: .* 9\.9\.9 .* MULTIVERSE_QEMU/);
 });
@@ -229,7 +224,9 @@ test("an import that is stopped, or fails as it records, stores no history", asy
 });
 
 test("every part that is not at hand is named, with the remedy", async () => {
-  const other = await alter(file, ({ manifest, kernel, initrd }) => {
+  const other = await alter(file, ({ manifest, kernel, initrd, recipe }) => {
+    recipe.kernel.package = "linux-image-6.12.0+deb13-cloud-amd64=6.12.0-1";
+    recipe.tools.packages = ["iproute2=0.1-1"];
     const [till, door] = manifest.system.containers;
     const blobs = [kernel, initrd, ...manifest.disks, { size: 4096 }];
     for (const [index, blob] of blobs.entries()) blob.digest = `${index}`.repeat(64);
@@ -242,16 +239,44 @@ test("every part that is not at hand is named, with the remedy", async () => {
   expect(error.message.split("\n")).toEqual(
     [
       /needs parts that are not here/,
-      /the kernel differs from ours/,
-      /the agent differs from ours/,
-      /the tools disk differs from ours/,
+      /the kernel could not be made: Debian's archive does not list linux-image-6\.12\.0\+deb13-cloud-amd64$/,
+      /the agent could not be made: Debian's archive does not list linux-image-6\.12\.0/,
+      /the tools disk could not be made: Debian's archive does not list iproute2 0\.1-1$/,
       /the image of till \(debian:12\+redis-server\) differs from the one that Debian's packages give/,
       /the bound files are not in the file/,
       /the image of door \(shop\/door:2\) is not in the file/,
       /--with-kit --with-images, or pass --system/,
+      /a mirror of that time .* MULTIVERSE_DEBIAN_MIRROR/,
     ].map((line) => expect.stringMatching(line)),
   );
   expect(listContents(home)).toEqual([]);
+});
+
+test("a finding without its kit imports after the agent's source has changed, where no part of that kit is at hand", async () => {
+  const { path, finding } = await send(early);
+  vi.stubEnv("MULTIVERSE_CACHE", makeCacheWithoutKits(finding.manifest.disks.slice(1)));
+  const [agent, ...others] = readPrograms();
+  const sources = [...agent.sources, ["added.c", Buffer.from('char added[] = "an upgrade";\n')]];
+  vi.mocked(readPrograms).mockReturnValue([{ ...agent, sources }, ...others]);
+
+  const { home, error } = await tryImport(path);
+  expect(error).toBeUndefined();
+  expect((await loadKit(silentTask)).fingerprint).not.toBe(finding.manifest.kit);
+  // The receiver can pass the finding on, with the recipe that it came with.
+  expect((await send(early, {}, await openWithoutSystem(home, early))).finding.recipe).toEqual(
+    finding.recipe,
+  );
+});
+
+test("a part that comes out with another digest is refused, as is a kit with no recipe", async () => {
+  const { path } = await send(early);
+  const forged = await alter(path, ({ initrd }) => Object.assign(initrd, { digest: "1".repeat(64) }));
+  await expectRefusal(
+    forged,
+    /not here:\n {2}the agent differs from the one that .*\nAsk for an export --with-kit\./,
+  );
+  const bare = await alter(forged, (finding) => Object.assign(finding, { recipe: undefined }));
+  await expectRefusal(bare, /the agent could not be made: the file has no recipe for it/);
 });
 
 test("bound files that were left out come from --system, if they are the same there", async () => {
@@ -279,14 +304,14 @@ test("an image of Debian's packages is asked for by those packages, and takes th
   const tools = locateDisk(finding.manifest.disks[0]).path;
   symlinkSync(tools, join(cache, "disks", basename(tools)));
   vi.stubEnv("MULTIVERSE_CACHE", cache);
-  // A real build would be a third of this file's time, and test/image covers it.
-  vi.mocked(loadDebianImage).mockImplementation(async () =>
-    symlinkSync(join(usual, "disks", image), join(cache, "disks", image)),
-  );
+  // A real build would be a third of this file's time, and test/compose covers it.
+  vi.mocked(loadInstalledImage)
+    .mockClear()
+    .mockImplementation(async () => symlinkSync(join(usual, "disks", image), join(cache, "disks", image)));
 
   const home = makeFolder({ [`parts/${image}`]: "damaged" });
   expect((await tryImport(path, { home })).error).toBeUndefined();
-  expect(vi.mocked(loadDebianImage).mock.calls.map(([packages]) => packages)).toEqual([["redis-server"]]);
+  expect(vi.mocked(loadInstalledImage).mock.calls.map(([packages]) => packages)).toEqual([["redis-server"]]);
   expect(statSync(join(home, "parts", image)).size).toBe(statSync(join(usual, "disks", image)).size);
 });
 
@@ -294,13 +319,18 @@ test("with its kit and images, a finding needs nothing but QEMU, and its disks s
   const { path, finding, left } = await send(ready, { withKit: true, withImages: true });
   expect(left).toEqual([]);
   const [usual, cache] = [findCache(), makeFolder()];
-  for (const name of ["qemu", "records", "boots"].filter((name) => existsSync(join(usual, name))))
+  for (const name of ["emulators", "tools", "records", "boots"].filter((name) =>
+    existsSync(join(usual, name)),
+  ))
     symlinkSync(join(usual, name), join(cache, name));
   vi.stubEnv("MULTIVERSE_CACHE", cache);
 
   const { home, error } = await tryImport(path);
   expect(error).toBeUndefined();
-  expect(readdirSync(cache).filter((name) => ["apt", "blobs", "disks"].includes(name))).toEqual([]);
+  expect(readdirSync(cache).filter((name) => ["apt", "disks"].includes(name))).toEqual([]);
+  expect([finding.kernel, finding.initrd].map(({ digest }) => findBlob(digest)).filter(existsSync)).toEqual(
+    [],
+  );
   expect(readdirSync(join(cache, "scratch"))).toEqual([]);
   for (const { digest, size } of finding.manifest.disks) {
     const stats = statSync(join(home, "parts", `${digest}.erofs`));

@@ -1,16 +1,30 @@
-import { existsSync, readdirSync } from "node:fs";
+import { cpSync, existsSync, mkdirSync, readdirSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { sha256 } from "../../server/host/cache.ts";
-import { packageFolder } from "../../server/host/folders.ts";
+import { findCache, packageFolder } from "../../server/host/folders.ts";
 import { silentTask } from "../../server/host/task.ts";
-import { fingerprintKit, placeLegs } from "../../server/multiverse/share/finding.ts";
-import { importFinding } from "../../server/multiverse/share/import.ts";
-import { readFinding } from "../../server/multiverse/share/read-file.ts";
-import { writeFinding } from "../../server/multiverse/share/write-file.ts";
-import { openStore } from "../../server/multiverse/store/database.ts";
+import { openHome } from "../../server/session/home.ts";
+import { fingerprintKit, identifySegments } from "../../server/share/finding.ts";
+import { readFinding } from "../../server/share/read-file.ts";
+import { writeFinding } from "../../server/share/write-file.ts";
+import { openStore } from "../../server/store/database.ts";
 import { makeFolder } from "../support/session.ts";
 
 export const STORED_FINDING = join(packageFolder, "test/fixtures/formats/finding-1.tar.gz");
+
+/** A cache with the usual one's downloads, tools and boots, but with no kernel, initrd or disk except `images`. */
+export function makeCacheWithoutKits(images = []) {
+  const [usual, cache] = [findCache(), makeFolder({ "disks/.keep": "" })];
+  for (const name of ["apt", "boots", "debs", "emulators", "locks", "tools"]) {
+    mkdirSync(join(usual, name), { recursive: true });
+    symlinkSync(join(usual, name), join(cache, name));
+  }
+  for (const { digest } of images)
+    symlinkSync(join(usual, `disks/${digest}.erofs`), join(cache, `disks/${digest}.erofs`));
+  // A record whose files are gone counts for nothing.
+  cpSync(join(usual, "records"), join(cache, "records"), { recursive: true });
+  return cache;
+}
 
 export function read(path) {
   return readFinding(path, makeFolder(), silentTask);
@@ -21,7 +35,7 @@ export async function alter(path, change) {
   const { finding } = await read(path);
   change(finding);
   finding.manifest.kit = fingerprintKit(finding);
-  const { id, step } = placeLegs(finding).at(-1);
+  const { id, step } = identifySegments(finding).at(-1);
   const copy = join(makeFolder(), "altered");
   await writeFinding(copy, { ...finding, moment: `${id}-${step}` }, [], silentTask);
   return copy;
@@ -31,10 +45,12 @@ export async function alter(path, change) {
 export async function tryImport(path, { home = makeFolder(), system, task } = {}) {
   const notices = [];
   const listener = { ...silentTask, notice: (text) => notices.push(text), ...task };
-  const error = await importFinding(path, { home, system }, listener).then(
+  const { importFinding, close } = openHome({ home });
+  const error = await importFinding(path, { system }, listener).then(
     () => undefined,
     (thrown) => thrown,
   );
+  await close();
   return { home, notices, error };
 }
 

@@ -1,12 +1,12 @@
 import { type Browser, chromium } from "playwright-core";
-import { silentTask } from "../../server/host/task.ts";
-import { findTool, requireTools } from "../../server/host/tools.ts";
+import { findTool } from "../../server/host/tools.ts";
+import { installTools } from "./tools.ts";
 
 /** Chromium without its windows and toolbars, on which the page's tests take a third less CPU. */
 const SHELL = "chromium-headless-shell";
 
 async function findChromium() {
-  if (!findTool("chromium")) await requireTools([{ command: SHELL, package: SHELL }], silentTask);
+  if (!findTool("chromium")) await installTools([{ command: SHELL, package: SHELL }]);
   return findTool(SHELL) ?? findTool("chromium");
 }
 

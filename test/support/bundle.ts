@@ -4,7 +4,10 @@ import { buildServer } from "../../scripts/package/server.ts";
 import { packageFolder } from "../../server/host/folders.ts";
 import { makeFolder } from "./session.ts";
 
-/** Bundles today's sources as a package does. Node starts the script that this gives several times sooner. */
+/**
+ * Bundles today's sources as a package does, and returns the main script, which starts several times sooner
+ * than the sources.
+ */
 export async function bundleCli() {
   const folder = makeFolder({ "package.json": '{"type": "module"}' });
   symlinkSync(join(packageFolder, "node_modules"), join(folder, "node_modules"));

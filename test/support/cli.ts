@@ -1,9 +1,15 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 
-/** Starts the real command, after the words of `prefix`. `done` gives `{status, stdout, stderr}`. */
-export function startCli(args, { env = {}, prefix = [], ...options } = {}) {
-  const [command, ...words] = [...prefix, process.execPath, process.env.MULTIVERSE_TEST_CLI, ...args];
+/**
+ * Starts the real command, after the words of `prefix`. `cli` is its script, which defaults to today's. In
+ * the result, `done` resolves to `{status, stdout, stderr}`.
+ */
+export function startCli(
+  args,
+  { env = {}, prefix = [], cli = process.env.MULTIVERSE_TEST_CLI, ...options } = {},
+) {
+  const [command, ...words] = [...prefix, process.execPath, cli, ...args];
   const child = spawn(command, words, {
     ...options,
     env: { ...process.env, ...env },

@@ -7,9 +7,10 @@ import { setTimeout } from "node:timers/promises";
 import { promisify } from "node:util";
 import { remember, withScratch } from "../../server/host/cache.ts";
 import { makeCacheFolder } from "../../server/host/lock.ts";
-import { runCommand } from "../../server/host/run.ts";
+import { runTool } from "../../server/host/run.ts";
 import { silentTask } from "../../server/host/task.ts";
 import { fetchPackages } from "../../server/image/debian/apt.ts";
+import { AS_ROOT } from "./tools.ts";
 
 const PACKAGES = [
   "docker.io",
@@ -22,7 +23,7 @@ const PACKAGES = [
   "libseccomp2",
 ];
 
-/** On the loopback of the engine's own network namespace. */
+/** The registries listen on the loopback of the engine's own network namespace. */
 export const OPEN_REGISTRY = "127.0.0.1:5000";
 export const PRIVATE_REGISTRY = "127.0.0.1:5001";
 export const LOGIN = { username: "tester", password: "pass:word" };
@@ -35,7 +36,7 @@ export async function unpackPackages(packages) {
       const debs = await fetchPackages(packages, "test tools", silentTask, ({ name }) =>
         packages.includes(name),
       );
-      for (const deb of debs) await runCommand(["dpkg-deb", "--extract", deb.path, join(scratch, "root")]);
+      for (const deb of debs) await runTool(["dpkg-deb", "--extract", deb.path, join(scratch, "root")]);
       const folder = mkdtempSync(join(makeCacheFolder("test-tools"), "root-"));
       renameSync(join(scratch, "root"), folder);
       return folder;
@@ -66,9 +67,6 @@ until "$1/bin/busybox" nc 127.0.0.1 5000 </dev/null && "$1/bin/busybox" nc 127.0
 dockerd --config-file daemon.json --data-root "$PWD/data/root" --exec-root /run/docker --pidfile /run/docker.pid \\
   -H "unix://$PWD/docker.sock" --group "$2" --iptables=false --ip-forward=false $3 &
 read -r _ || true`;
-
-/** How to run a command as root. */
-export const AS_ROOT = process.getuid() === 0 ? [] : ["sudo", "-n"];
 
 /**
  * Starts a real Docker engine and two registries, cut off from every network. It needs root or sudo. With

@@ -1,8 +1,8 @@
-import { mkdirSync, mkdtempSync, writeFileSync } from "node:fs";
+import { cpSync, mkdirSync, mkdtempSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { openSession } from "../../server/explore/open.ts";
 import { packageFolder } from "../../server/host/folders.ts";
 import { silentTask } from "../../server/host/task.ts";
+import { openSession } from "../../server/session/open-session.ts";
 
 export const REDIS_EXAMPLE = join(packageFolder, "examples/redis");
 
@@ -16,10 +16,23 @@ export function makeFolder(files = {}) {
   return folder;
 }
 
+/** A copy of a project's folder that runs on another kernel. */
+export function withKernel(system, kernel) {
+  const folder = makeFolder({ "compose.override.yaml": `x-multiverse: {kernel: ${kernel}}` });
+  cpSync(system, folder, { recursive: true });
+  return folder;
+}
+
+/** `npm run test:kernel` sets this variable, to run the engine's tests on another kernel. */
+function chooseKernel(system) {
+  const kernel = process.env.MULTIVERSE_TEST_KERNEL;
+  return kernel && system ? withKernel(system, kernel) : system;
+}
+
 /** A session on the real engine, with shorthands. Its store is empty unless `options.home` names one. */
 export async function openTestSession(system = REDIS_EXAMPLE, options = {}) {
   const home = options.home ?? makeFolder();
-  const session = await openSession({ system, ...options, home }, silentTask);
+  const session = await openSession({ system: chooseKernel(system), ...options, home }, silentTask);
 
   async function events(moment, ...filters) {
     const query = { of: { moment: moment.id }, filters };

@@ -1,11 +1,11 @@
 import { MultiverseError } from "../../protocol/errors.ts";
 import { describeBriefly } from "./inspect.ts";
 
-/** One kind of argument. */
+/** Checks and converts one kind of argument that notebooks pass. */
 export interface Reader<Value> {
-  /** Completes "must be …". */
+  /** Describes a valid value, to complete an error message that says "must be …". */
   expected: string;
-  /** Gives undefined for a value of another kind. */
+  /** Gives the converted value, or undefined if the value is not valid. */
   read(value: unknown): Value | undefined;
   optional?: true;
 }
@@ -29,7 +29,7 @@ export function readArgument<Value>(call: string, value: unknown, reader: Reader
   return result;
 }
 
-/** Reads an object of named arguments. Every complaint lists the right ones. */
+/** Reads an object of named arguments. Every error message lists the names that the call takes. */
 export function readOptions<Readers extends Record<string, Reader<unknown>>>(
   call: string,
   options: unknown,
@@ -39,10 +39,10 @@ export function readOptions<Readers extends Record<string, Reader<unknown>>>(
   const complain = (problem: string) => inputError(`${call} takes {${names.join(", ")}}, but ${problem}.`);
   if (!isRecord(options))
     throw complain(`got ${options === undefined ? "nothing" : describeBriefly(options)}`);
-  const stranger = Object.keys(options).find(
+  const unknownName = Object.keys(options).find(
     (name) => !Object.hasOwn(readers, name) && name !== "required_by",
   );
-  if (stranger !== undefined) throw complain(`got \`${stranger}\``);
+  if (unknownName !== undefined) throw complain(`got \`${unknownName}\``);
 
   const values: Record<string, unknown> = {};
   for (const [name, reader] of Object.entries(readers)) {
@@ -56,7 +56,7 @@ export function readOptions<Readers extends Record<string, Reader<unknown>>>(
   return values as Values<Readers>;
 }
 
-/** An object that is neither an array nor one of the API's own. */
+/** True for an ordinary object, and false for arrays and for the API's objects, such as moments. */
 export function isRecord(value: unknown): value is Record<string, unknown> {
   return Object.prototype.toString.call(value) === "[object Object]";
 }
@@ -78,7 +78,7 @@ export const aNumber: Reader<number> = {
 export const aPid: Reader<number> = {
   expected: "a process id, such as proc.pid",
   read(value) {
-    // What `pidof` printed will do.
+    // Text is accepted, so that the output of `pidof` can be passed as it is.
     const pid = typeof value === "string" ? Number(value) : value;
     return Number.isSafeInteger(pid) && (pid as number) > 0 ? (pid as number) : undefined;
   },

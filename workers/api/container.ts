@@ -8,7 +8,7 @@ export const aContainerName: Reader<string> = {
   read: (value) => aString.read(isRecord(value) ? value.name : value),
 };
 
-/** Null stands for the host. */
+/** Gives null for `environment.host`. */
 export const aContainer: Reader<string | null> = {
   expected: "a container's name, an entry of environment.containers.list, or environment.host",
   read: (value) => (value === host ? null : aContainerName.read(value)),

@@ -1,19 +1,18 @@
+import { z } from "zod";
 import {
-  FAULT_TYPES,
+  FAULT_CHOICES,
+  FAULT_DEFINITIONS,
   type Fault,
+  type FaultDefinition,
+  type FaultField,
   type FaultRequest,
-  LONGEST_LATENCY,
-  LONGEST_SKIP,
 } from "../../protocol/faults.ts";
-import type { Engine } from "../engine.ts";
+import type { Backend } from "../backend.ts";
 import { aBoolean, aDuration, aNumber, oneOf, optional, type Reader, readOptions } from "./arguments.ts";
 import { aContainerName } from "./container.ts";
 import type { EventSet } from "./events/set.ts";
 import { documented } from "./help.ts";
 import { aBranch, aMoment, type Branch, MOVE } from "./moment.ts";
-
-const USUAL_LATENCY = 1;
-const USUAL_SHARE = 0.1;
 
 function aListOf<Item>(item: Reader<Item>, expected: string, least = 1): Reader<Item[]> {
   return {
@@ -40,38 +39,64 @@ const someGroups = aListOf(
   someContainers,
   'a list of lists of containers, such as [["db"], ["app", "cache"]]',
 );
-const someTypes = aListOf(oneOf(...FAULT_TYPES), 'a list of any of "network", "node" and "clock"', 0);
+const choiceNames = FAULT_CHOICES.map((choice) => `"${choice}"`);
+const someChoices = aListOf(
+  oneOf(...FAULT_CHOICES),
+  `a list of any of ${choiceNames.slice(0, -1).join(", ")} and ${choiceNames.at(-1)}`,
+  0,
+);
 
-export function createFaultInjector(engine: Engine, events: EventSet): object {
-  const branch = aBranch;
-  const timed = { branch, duration: optional(aDuration) };
+/** Reads a fault's field from what a notebook passes, which may be a container object or a `Duration`. */
+function toReader(field: FaultField | z.ZodOptional<FaultField>): Reader<unknown> {
+  if (field instanceof z.ZodOptional) return optional(toReader(field.unwrap()));
+  if (field instanceof z.ZodString) return aContainerName;
+  if (field instanceof z.ZodArray) return field.element instanceof z.ZodArray ? someGroups : someContainers;
+  if (field instanceof z.ZodBoolean) return aBoolean;
+  if (field instanceof z.ZodEnum) return oneOf(...field.options.map(String));
+  return aNumberIn(Number(field.minValue), Number(field.maxValue), field.description);
+}
 
+/** Reads the options of the notebook function that injects one kind of fault. */
+function readFault(
+  { name, call, fields, defaults = {} }: FaultDefinition,
+  options: unknown,
+): [Branch, Fault] {
+  const readers = Object.entries(fields).map(([key, field]): [string, Reader<unknown>] => [
+    key,
+    key in defaults ? optional(toReader(field)) : toReader(field),
+  ]);
+  const { branch, ...given } = readOptions(`fault_injector.${call}`, options, {
+    branch: aBranch,
+    duration: optional(aDuration),
+    ...Object.fromEntries(readers),
+  });
+  const filled = Object.entries(defaults).map(([key, findDefault]) => [key, findDefault(given)]);
+  return [branch, { name, ...Object.fromEntries(filled), ...given }];
+}
+
+export function createFaultInjector(backend: Backend, events: EventSet): object {
   function ask(on: Branch, request: FaultRequest): void {
-    on[MOVE](engine.call("change_faults", { moment: on.end.id, request }));
+    on[MOVE](backend.call("change_faults", { moment: on.end.id, request }));
   }
 
-  const inject = (on: Branch, fault: Fault): void => ask(on, { action: "inject", fault });
+  /** A method that takes only a branch, and always makes the same request. */
+  const always = (call: string, request: FaultRequest) => (options: unknown) =>
+    ask(readOptions(`fault_injector.${call}`, options, { branch: aBranch }).branch, request);
 
-  const plain = (call: string, request: FaultRequest) => (options: unknown) =>
-    ask(readOptions(`fault_injector.${call}`, options, { branch }).branch, request);
-
-  const onContainer = (call: string, name: "kill" | "stop" | "pause") => (options: unknown) => {
-    const { branch, ...fault } = readOptions(`fault_injector.${call}`, options, {
-      ...timed,
-      container: aContainerName,
-    });
-    inject(branch, { name, ...fault });
+  const inject = (definition: FaultDefinition) => (options: unknown) => {
+    const [branch, fault] = readFault(definition, options);
+    ask(branch, { action: "inject", fault });
   };
 
   const injector = {
     events,
-    pause: plain("pause", { action: "configure", settings: { faults_paused: true } }),
-    unpause: plain("unpause", { action: "configure", settings: { faults_paused: false } }),
-    heal: plain("heal", { action: "heal" }),
+    pause: always("pause", { action: "configure", settings: { faults_paused: true } }),
+    unpause: always("unpause", { action: "configure", settings: { faults_paused: false } }),
+    heal: always("heal", { action: "heal" }),
     get_settings(options: unknown) {
       const { moment } = readOptions("fault_injector.get_settings", options, { moment: aMoment });
       return documented(
-        structuredClone(engine.call("get_fault_settings", { moment: moment.id })),
+        structuredClone(backend.call("get_fault_settings", { moment: moment.id })),
         "FaultSettings",
       );
     },
@@ -79,39 +104,12 @@ export function createFaultInjector(engine: Engine, events: EventSet): object {
       const { branch, ...settings } = readOptions("fault_injector.update_settings", options, {
         branch: aBranch,
         faults_paused: optional(aBoolean),
-        faults: optional(someTypes),
+        faults: optional(someChoices),
         interval: optional(aNumberIn(0.01, 86_400, "a duration in seconds")),
       });
       ask(branch, { action: "configure", settings });
     },
-    partition(options: unknown) {
-      const readers = { ...timed, groups: someGroups, one_way: optional(aBoolean) };
-      const { branch, ...fault } = readOptions("fault_injector.partition", options, readers);
-      inject(branch, { name: "partition", ...fault });
-    },
-    clog(options: unknown) {
-      const { branch, latency, drop_rate, ...fault } = readOptions("fault_injector.clog", options, {
-        ...timed,
-        containers: someContainers,
-        latency: optional(aNumberIn(0, LONGEST_LATENCY, "a duration in seconds")),
-        drop_rate: optional(aNumberIn(0, 1)),
-      });
-      const usual = drop_rate === undefined ? USUAL_LATENCY : 0;
-      inject(branch, { name: "clog", ...fault, latency: latency ?? usual, drop_rate: drop_rate ?? 0 });
-    },
-    kill: onContainer("kill", "kill"),
-    stop: onContainer("stop", "stop"),
-    freeze: onContainer("freeze", "pause"),
-    throttle(options: unknown) {
-      const readers = { ...timed, container: aContainerName, share: optional(aNumberIn(0.01, 1)) };
-      const { branch, share, ...fault } = readOptions("fault_injector.throttle", options, readers);
-      inject(branch, { name: "throttle", ...fault, share: share ?? USUAL_SHARE });
-    },
-    skip_clock(options: unknown) {
-      const readers = { ...timed, offset: aNumberIn(-LONGEST_SKIP, LONGEST_SKIP, "a number of seconds") };
-      const { branch, ...fault } = readOptions("fault_injector.skip_clock", options, readers);
-      inject(branch, { name: "skip", ...fault });
-    },
+    ...Object.fromEntries(FAULT_DEFINITIONS.map((definition) => [definition.call, inject(definition)])),
   };
   return documented(injector, "FaultInjector");
 }

@@ -1,11 +1,14 @@
 import type { HelpEntry, Output } from "../../protocol/output.ts";
-import type { Declaration } from "../declarations.ts";
+import { declarations } from "../help-topics.ts";
 import { describeBriefly } from "./inspect.ts";
 
-/** For an object or a prototype, the name of its interface in notebook.d.ts; for a method, `Interface.name`. */
+/** Maps an object or prototype to the name of its interface in notebook.d.ts, and a method to `Interface.method`. */
 const topics = new WeakMap<object, string>();
 
-/** Tells `help` where an object, whatever inherits from it, and its methods are documented. */
+/**
+ * Tells `help` which interface documents an object. That also covers the object's methods and what inherits
+ * from it.
+ */
 export function documented<Value extends object>(value: Value, topic: string): Value {
   topics.set(value, topic);
   for (const [name, { value: member }] of Object.entries(Object.getOwnPropertyDescriptors(value))) {
@@ -19,13 +22,13 @@ export function findTopic(value: unknown): string | undefined {
   return topics.get(value as object) ?? findTopic(Object.getPrototypeOf(value));
 }
 
-export function listGlobals(declarations: Declaration[]): Output {
+export function listGlobals(): Output {
   const members = declarations.filter(({ kind }) => kind === "global").map(toEntry);
   const doc = "Blank lines separate cells, and a bare assignment is global. Try `help(x)` on any value.";
   return { kind: "help", title: "Notebook", doc, members };
 }
 
-export function explain(value: unknown, declarations: Declaration[], globals: object): Output {
+export function explain(value: unknown, globals: object): Output {
   const [topic, memberName] = findTopic(value)?.split(".") ?? [];
   const type = declarations.find(({ kind, name }) => kind === "interface" && name === topic);
   if (type && !memberName)

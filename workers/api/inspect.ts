@@ -1,7 +1,10 @@
 const LINE_WIDTH = 80;
 const INDENT = "    ";
 
-/** A value as JSON can hold it. Unlike `JSON.stringify`, this never fails, and keeps what maps and sets hold. */
+/**
+ * Converts a value to JSON data. Unlike `JSON.stringify`, it never fails, and it keeps the contents of maps
+ * and sets.
+ */
 export function toJson(value: unknown, parents: unknown[] = []): unknown {
   if (typeof value === "string" || typeof value === "boolean") return value;
   if (typeof value === "number") return Number.isFinite(value) ? value : null;
@@ -17,7 +20,7 @@ export function toJson(value: unknown, parents: unknown[] = []): unknown {
   return Object.fromEntries(entries.map(([key, item]) => [key, toJson(item, inner)]));
 }
 
-/** A value as a console would show it. */
+/** Formats a value as a console would. */
 export function inspect(value: unknown, parents: unknown[] = []): string {
   if (typeof value === "string") return JSON.stringify(value);
   if (typeof value === "bigint") return `${value}n`;
@@ -37,7 +40,7 @@ export function inspect(value: unknown, parents: unknown[] = []): string {
   return label + layOut("{", entries, "}", parents.length);
 }
 
-/** A few words on a value, for an error message. */
+/** Describes a value in a few words, for an error message. */
 export function describeBriefly(value: unknown): string {
   if (typeof value === "function") return "a function";
   if (Array.isArray(value)) return "an array";

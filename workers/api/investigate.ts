@@ -1,5 +1,5 @@
 import type { FileChange } from "../../protocol/history.ts";
-import type { Engine } from "../engine.ts";
+import type { Backend } from "../backend.ts";
 import { aFunction, inputError, readOptions } from "./arguments.ts";
 import { aContainer, aContainerName } from "./container.ts";
 import { documented } from "./help.ts";
@@ -7,14 +7,14 @@ import { describeBriefly } from "./inspect.ts";
 import { aMoment, Moment, toRef } from "./moment.ts";
 import { withOutput } from "./view.ts";
 
-export function bisect(engine: Engine, options: unknown): Moment {
+export function bisect(backend: Backend, options: unknown): Moment {
   const { from, to, test } = readOptions("bisect", options, { from: aMoment, to: aMoment, test: aFunction });
   const passes = (moment: Moment): boolean => {
     const verdict = test(moment);
     if (typeof verdict === "boolean") return verdict;
     throw inputError(`The test given to bisect must return true or false, not ${describeBriefly(verdict)}.`);
   };
-  if (engine.call("common_ancestor", { a: from.id, b: to.id })?.id !== from.id) {
+  if (backend.call("common_ancestor", { a: from.id, b: to.id })?.id !== from.id) {
     throw inputError(
       "bisect searches one history, so `from` must lie in the past of `to`. Try from: to.rewind(…).",
     );
@@ -27,20 +27,20 @@ export function bisect(engine: Engine, options: unknown): Moment {
   let passing = to;
   while (toRef(passing).step - failing > 1) {
     const step = Math.floor((failing + toRef(passing).step) / 2);
-    const middle = new Moment(engine, engine.call("rewind_to_step", { moment: to.id, step }));
+    const middle = new Moment(backend, backend.call("rewind_to_step", { moment: to.id, step }));
     if (passes(middle)) passing = middle;
     else failing = step;
   }
   return passing;
 }
 
-export function diffFiles(engine: Engine, options: unknown): FileChange[] {
+export function diffFiles(backend: Backend, options: unknown): FileChange[] {
   const { from, to, container } = readOptions("diff_files", options, {
     from: aMoment,
     to: aMoment,
     container: aContainerName,
   });
-  const changes = engine.call("diff_files", { from: from.id, to: to.id, container });
+  const changes = backend.call("diff_files", { from: from.id, to: to.id, container });
   const entries = changes.map((change) => documented({ ...change }, "FileChange"));
   return withOutput(entries, { kind: "file_changes", container, from: toRef(from), to: toRef(to), changes });
 }

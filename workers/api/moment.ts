@@ -1,5 +1,5 @@
 import type { MomentRef } from "../../protocol/history.ts";
-import type { Engine } from "../engine.ts";
+import type { Backend } from "../backend.ts";
 import {
   aDuration,
   aNumber,
@@ -17,7 +17,7 @@ import { DEFAULT_TIMEOUT } from "./time.ts";
 import { VIEW, type View } from "./view.ts";
 import { findNextRow } from "./wait-until.ts";
 
-// What our code may do with moments and branches, and notebooks may not.
+// These members are keyed by symbols so that our code can use them and notebooks cannot.
 const REF = Symbol("ref");
 export const MOVE: unique symbol = Symbol("move");
 
@@ -25,20 +25,20 @@ export class Moment {
   readonly id: string;
   readonly input_hash: string;
   readonly vtime: number;
-  readonly #engine: Engine;
+  readonly #backend: Backend;
   readonly #ref: MomentRef;
 
-  constructor(engine: Engine, ref: MomentRef) {
+  constructor(backend: Backend, ref: MomentRef) {
     this.id = ref.id;
     this.input_hash = ref.input_hash;
     this.vtime = ref.vtime;
-    this.#engine = engine;
+    this.#backend = backend;
     this.#ref = ref;
     Object.freeze(this);
   }
 
   branch(): Branch {
-    return new Branch(this.#engine, this);
+    return new Branch(this.#backend, this);
   }
 
   rewind(duration: unknown): Moment {
@@ -55,7 +55,7 @@ export class Moment {
         `Cannot rewind from ${this.vtime} s to ${vtime} s, which is later. Use branch.wait to go forward.`,
       );
     }
-    return new Moment(this.#engine, this.#engine.call("rewind", { moment: this.id, vtime }));
+    return new Moment(this.#backend, this.#backend.call("rewind", { moment: this.id, vtime }));
   }
 
   toString(): string {
@@ -76,11 +76,11 @@ export class Moment {
 }
 
 export class Branch {
-  readonly #engine: Engine;
+  readonly #backend: Backend;
   #end: Moment;
 
-  constructor(engine: Engine, end: Moment) {
-    this.#engine = engine;
+  constructor(backend: Backend, end: Moment) {
+    this.#backend = backend;
     this.#end = end;
   }
 
@@ -94,7 +94,7 @@ export class Branch {
 
   wait(duration: unknown): void {
     const seconds = readDuration("wait", duration);
-    this[MOVE](this.#engine.call("wait", { moment: this.#end.id, seconds }));
+    this[MOVE](this.#backend.call("wait", { moment: this.#end.id, seconds }));
   }
 
   wait_until(options: unknown): unknown {
@@ -103,7 +103,7 @@ export class Branch {
       timeout: optional(aDuration),
     });
     const start = toRef(this.#end);
-    const row = findNextRow(this.#engine, until, start, timeout ?? DEFAULT_TIMEOUT);
+    const row = findNextRow(this.#backend, until, start, timeout ?? DEFAULT_TIMEOUT);
     if (row.origin.moment.step > start.step) this[MOVE](row.origin.moment);
     return row.value;
   }
@@ -111,7 +111,7 @@ export class Branch {
   send_input(options: unknown): void {
     const { input_bytes } = readOptions("send_input", options, { input_bytes: someBytes });
     const bytes = btoa(Array.from(input_bytes, (byte) => String.fromCharCode(byte)).join(""));
-    this[MOVE](this.#engine.call("reseed", { moment: this.#end.id, bytes }));
+    this[MOVE](this.#backend.call("reseed", { moment: this.#end.id, bytes }));
   }
 
   toJSON(): object {
@@ -123,7 +123,7 @@ export class Branch {
   }
 
   [MOVE](end: MomentRef): void {
-    this.#end = new Moment(this.#engine, end);
+    this.#end = new Moment(this.#backend, end);
   }
 
   [VIEW](): View {
@@ -139,15 +139,15 @@ export function toRef(moment: Moment): MomentRef {
 }
 
 /** The global `Moment`. */
-export function createMomentGlobal(engine: Engine): object {
+export function createMomentGlobal(backend: Backend): object {
   function from(given: unknown): Moment {
     if (given instanceof Moment) return given;
     // A moment that went through JSON still has its id.
     const id = isRecord(given) ? given.id : given;
-    if (typeof id === "string") return new Moment(engine, engine.call("find_moment", { moment: id }));
+    if (typeof id === "string") return new Moment(backend, backend.call("find_moment", { moment: id }));
     const readers = { input_hash: aString, vtime: aVirtualTime, session_id: optional(aString) };
     const { input_hash, vtime } = readOptions("Moment.from, unless given an id,", given, readers);
-    return new Moment(engine, engine.call("find_moment_at", { input_hash, vtime }));
+    return new Moment(backend, backend.call("find_moment_at", { input_hash, vtime }));
   }
   return documented(
     { from, [Symbol.hasInstance]: (value: unknown) => value instanceof Moment },
@@ -160,7 +160,7 @@ function readDuration(call: string, given: unknown): number {
   return readArgument(call, given, aDuration);
 }
 
-/** A branch stands for its end. */
+/** Accepts a branch too, and gives the moment at its end. */
 export const aMoment: Reader<Moment> = {
   expected: "a moment or a branch",
   read: (value) => (value instanceof Branch ? value.end : value instanceof Moment ? value : undefined),

@@ -15,7 +15,7 @@ import { describeBriefly } from "./inspect.ts";
 import { Moment, toRef } from "./moment.ts";
 import { withOutput } from "./view.ts";
 
-/** A chart is a few hundred pixels wide, and the page draws every point. */
+/** The page draws every point, so more would be slow, and a chart is too narrow to show them. */
 const MAX_POINTS = 100_000;
 
 export function plot(data: unknown, options: unknown = {}): object {
@@ -43,14 +43,14 @@ export function plot(data: unknown, options: unknown = {}): object {
   let count = 0;
   for (const item of items) {
     const index = count++;
-    const height = y(item, index);
-    if (height === undefined || height === null) continue;
+    const yValue = y(item, index);
+    if (yValue === undefined || yValue === null) continue;
     if (points.length === MAX_POINTS)
       throw inputError(`plot shows at most ${MAX_POINTS} points. Filter or sum up the data first.`);
-    const place = (x ?? findX)(item, index);
+    const xValue = (x ?? findX)(item, index);
     const point: PlotPoint = {
-      x: typeof place === "string" ? place : toNumber(place, "x", index),
-      y: toNumber(height, "y", index),
+      x: typeof xValue === "string" ? xValue : toNumber(xValue, "x", index),
+      y: toNumber(yValue, "y", index),
     };
     const name = series(item, index);
     if (name !== undefined && name !== null) point.series = String(name);
@@ -73,7 +73,7 @@ export function plot(data: unknown, options: unknown = {}): object {
   });
 }
 
-/** An axis is named after its field. */
+/** An axis that plots a named field gets that name as its label. */
 function labelAxes({ x, y }: Record<string, unknown>): { x_label?: string; y_label?: string } {
   return { ...(typeof x === "string" && { x_label: x }), ...(typeof y === "string" && { y_label: y }) };
 }
@@ -94,7 +94,7 @@ function findY(item: unknown): unknown {
   return Array.isArray(item) ? item[1] : typeof item === "object" ? Object(item).y : item;
 }
 
-/** Numbers often come from a command's output, so text that holds one will do. */
+/** Numbers often come from a command's output, so text that spells a number is accepted. */
 function toNumber(value: unknown, axis: string, index: number): number {
   if (value instanceof Moment) return value.vtime;
   const readable = typeof value === "string" ? value.trim() !== "" : value !== null && !Array.isArray(value);

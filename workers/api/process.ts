@@ -1,6 +1,6 @@
 import type { ProcessRef } from "../../protocol/history.ts";
 import type { EventFilter } from "../../protocol/operations.ts";
-import type { Engine } from "../engine.ts";
+import type { Backend } from "../backend.ts";
 import { readArgument } from "./arguments.ts";
 import { querySource, readEvents, toQuery } from "./events/query.ts";
 import { EventSet } from "./events/set.ts";
@@ -8,23 +8,27 @@ import { documented } from "./help.ts";
 import { aMoment, type Branch, type Moment, toRef } from "./moment.ts";
 import { VIEW, type View } from "./view.ts";
 
+/** A command that was started on a branch. */
 export interface Launch {
   process: ProcessRef;
   script: string;
   branch: Branch;
-  /** Known from the start for a command that ran in the foreground. */
+  /** Set for a command that ran in the foreground. For a background command, the server is asked. */
   exit_code?: number;
 }
 
 const STDOUT: EventFilter = { lines: true, matches: { stream: "info" } };
 const STDERR: EventFilter = { lines: true, matches: { stream: "error" } };
 
+/** The commands whose exit code a notebook has read or printed. */
+export const checkedProcesses: WeakSet<ProcessRef> = new WeakSet();
+
 export class Process {
-  readonly #engine: Engine;
+  readonly #backend: Backend;
   readonly #launch: Launch;
 
-  constructor(engine: Engine, launch: Launch) {
-    this.#engine = engine;
+  constructor(backend: Backend, launch: Launch) {
+    this.#backend = backend;
     this.#launch = launch;
   }
 
@@ -33,6 +37,7 @@ export class Process {
   }
 
   get exit_code(): number | undefined {
+    checkedProcesses.add(this.#launch.process);
     return this.#launch.exit_code ?? this.#findExitCode(this.#launch.branch.end);
   }
 
@@ -58,7 +63,7 @@ export class Process {
 
   text(): string {
     const { process, branch } = this.#launch;
-    const lines = readEvents(this.#engine, toQuery(toRef(branch.end), [{ process: process.id, ...STDOUT }]));
+    const lines = readEvents(this.#backend, toQuery(toRef(branch.end), [{ process: process.id, ...STDOUT }]));
     return Array.from(lines, (line) => (line.unterminated ? line.output_text : `${line.output_text}\n`)).join(
       "",
     );
@@ -87,12 +92,13 @@ export class Process {
   }
 
   #findExitCode(moment: Moment): number | undefined {
-    return this.#engine.call("find_exit", { moment: moment.id, process: this.#launch.process.id })?.exit_code;
+    return this.#backend.call("find_exit", { moment: moment.id, process: this.#launch.process.id })
+      ?.exit_code;
   }
 
   #select(filter: EventFilter, once = false): EventSet {
-    const source = querySource(this.#engine, [{ process: this.#launch.process.id, ...filter }]);
-    return new EventSet(this.#engine, { ...source, once }, this.#launch.branch);
+    const source = querySource(this.#backend, [{ process: this.#launch.process.id, ...filter }]);
+    return new EventSet(this.#backend, { ...source, once }, this.#launch.branch);
   }
 }
 

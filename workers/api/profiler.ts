@@ -1,17 +1,18 @@
 import type { Arguments } from "../../protocol/operations.ts";
-import { MAX_FREQUENCY, type Profile as Report } from "../../protocol/profile.ts";
-import type { Engine } from "../engine.ts";
+import { MAX_FREQUENCY, PROFILE_MODES, type Profile as Report } from "../../protocol/profile.ts";
+import type { Backend } from "../backend.ts";
 import {
   aPid,
   aString,
   inputError,
   isRecord,
+  oneOf,
   optional,
   type Reader,
   readArgument,
   readOptions,
 } from "./arguments.ts";
-import { aContainer } from "./container.ts";
+import { aContainer, aContainerName } from "./container.ts";
 import { ExtractedFile } from "./file.ts";
 import { documented } from "./help.ts";
 import { aBranch, aMoment, MOVE } from "./moment.ts";
@@ -23,36 +24,36 @@ class Profile {
   readonly samples: number;
   readonly lost: number;
   readonly top: Report["top"];
-  readonly #engine: Engine;
+  readonly #backend: Backend;
   readonly #request: Request;
   readonly #report: Report;
 
-  constructor(engine: Engine, request: Request) {
-    this.#engine = engine;
+  constructor(backend: Backend, request: Request) {
+    this.#backend = backend;
     this.#request = request;
-    this.#report = engine.call("report_profile", request);
+    this.#report = backend.call("report_profile", request);
     this.samples = this.#report.samples;
     this.lost = this.#report.lost;
     this.top = structuredClone(this.#report.top);
   }
 
   folded(): string {
-    return new ExtractedFile(this.#engine, this.#report.files.folded).text();
+    return new ExtractedFile(this.#backend, this.#report.files.folded).text();
   }
 
   pprof(): ExtractedFile {
-    return new ExtractedFile(this.#engine, this.#report.files.pprof);
+    return new ExtractedFile(this.#backend, this.#report.files.pprof);
   }
 
   svg(): ExtractedFile {
-    return new ExtractedFile(this.#engine, this.#report.files.svg);
+    return new ExtractedFile(this.#backend, this.#report.files.svg);
   }
 
   diff(given: unknown): Profile {
     const other = readArgument("diff", given, aProfile);
     if (this.#request.baseline || other.#request.baseline)
       throw inputError("One of these is a diff already. Compare two results of profiler.report.");
-    return new Profile(this.#engine, { of: this.#request.of, baseline: other.#request.of });
+    return new Profile(this.#backend, { of: this.#request.of, baseline: other.#request.of });
   }
 
   get [Symbol.toStringTag](): string {
@@ -84,7 +85,7 @@ const aFrequency: Reader<number> = {
       : undefined,
 };
 
-export function createProfiler(engine: Engine): object {
+export function createProfiler(backend: Backend): object {
   const background_profiler = optional(aProfiler);
   const profiler = {
     start(options: unknown) {
@@ -94,7 +95,7 @@ export function createProfiler(engine: Engine): object {
         pid: optional(aPid),
         frequency: optional(aFrequency),
       });
-      const started = engine.call("start_profiler", { moment: branch.end.id, ...choice });
+      const started = backend.call("start_profiler", { moment: branch.end.id, ...choice });
       branch[MOVE](started.moment);
       return documented({ id: started.profiler }, "BackgroundProfiler");
     },
@@ -103,14 +104,25 @@ export function createProfiler(engine: Engine): object {
         branch: aBranch,
         background_profiler,
       });
-      branch[MOVE](engine.call("stop_profiler", { moment: branch.end.id, profiler: id }));
+      branch[MOVE](backend.call("stop_profiler", { moment: branch.end.id, profiler: id }));
     },
     report(options: unknown) {
+      if (isRecord(options) && ("from" in options || "to" in options)) {
+        const { from, to, ...sampling } = readOptions("profiler.report", options, {
+          from: aMoment,
+          to: aMoment,
+          container: optional(aContainerName),
+          pid: optional(aPid),
+          mode: optional(oneOf(...PROFILE_MODES)),
+          frequency: optional(aFrequency),
+        });
+        return new Profile(backend, { of: { from: from.id, to: to.id, ...sampling } });
+      }
       const { moment, background_profiler: id } = readOptions("profiler.report", options, {
         moment: aMoment,
         background_profiler,
       });
-      return new Profile(engine, { of: { moment: moment.id, profiler: id } });
+      return new Profile(backend, { of: { moment: moment.id, profiler: id } });
     },
   };
   return documented(profiler, "Profiler");

@@ -1,7 +1,7 @@
 import { aNumber, readArgument } from "./arguments.ts";
 import { documented } from "./help.ts";
 
-/** How long `run` and `wait_until` go on unless told otherwise, in virtual seconds. */
+/** The default timeout of `run` and `wait_until`, in virtual seconds. */
 export const DEFAULT_TIMEOUT = 30 * 60;
 
 export const Time: object = Object.freeze(

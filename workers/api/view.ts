@@ -1,11 +1,12 @@
 import type { Output } from "../../protocol/output.ts";
+import { viewThreads } from "./threads.ts";
 
 /** How `print` shows something that is more than plain data. */
 export interface View {
   render(): Output;
-  /** The view is rendered again once this branch has moved. */
+  /** The branch that the view follows: the view is rendered again when this branch has moved. By default none. */
   follows?: { readonly end: { id: string } };
-  /** Rendering reads a whole history, so it is done again only when the notebook ends. */
+  /** True if rendering reads a whole history. Such a view is rendered again only when the notebook ends. */
   costly?: boolean;
 }
 
@@ -13,10 +14,10 @@ export interface View {
 export const VIEW: unique symbol = Symbol("view");
 
 export function findView(value: unknown): View | undefined {
-  return (value as { [VIEW]?: () => View } | null | undefined)?.[VIEW]?.();
+  return (value as { [VIEW]?: () => View } | null | undefined)?.[VIEW]?.() ?? viewThreads(value);
 }
 
-/** Hidden, so that the object still behaves as plain data. */
+/** Makes `print` show `output` for a value. The added method is not enumerable, so the value stays plain data. */
 export function withOutput<Value extends object>(value: Value, output: Output): Value {
   return Object.defineProperty(value, VIEW, { value: (): View => ({ render: () => output }) });
 }

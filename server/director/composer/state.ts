@@ -1,34 +1,41 @@
-import type { CommandKind } from "../../system/system.ts";
+import type { CommandKind } from "../../compose/system.ts";
 
-/** Times are virtual nanoseconds since boot. */
-export interface Task {
+/** A test command that has started and not yet exited. Times are virtual nanoseconds since boot. */
+export interface RunningCommand {
+  /** How many test commands started before this one. */
   serial: number;
   /** `TEMPLATE/NAME` */
   command: string;
   kind: CommandKind;
   container: string;
   started_at: number;
+  /** Set once the Test Composer has sent it SIGKILL. */
   killed?: true;
 }
 
-/** Only a system with a test template has one. */
+/** The Test Composer's part of the director's state. A system without a test template has none. */
 export interface ComposerState {
   /**
-   * "driving" starts commands at random. "draining" lets them finish, for a `finally_`. "closing" waits for
-   * killed commands and ended faults to be gone, and then runs the last command.
+   * "idle" waits to choose a template, and "first" runs its `first_` command. "driving" starts commands at random.
+   * "draining" lets them finish before a `finally_` command. "closing" waits until killed commands and ended faults
+   * are gone, and then runs the last command.
    */
   phase: "idle" | "first" | "driving" | "draining" | "closing" | "ended";
   template?: string;
-  /** Whether this timeline's one driver is a singleton, and else how many parallel ones may overlap. */
+  /** Whether this test runs one `singleton_driver_` command, in place of parallel and serial drivers. */
   singleton: boolean;
+  /** How many `parallel_driver_` commands may run at once. */
   width: number;
-  /** The kind that must run next, once nothing is in its way. */
+  /** The kind of command that must run next, as soon as the running ones allow it. */
   wanted?: CommandKind;
-  running: Task[];
+  running: RunningCommand[];
+  /** How many commands have been started. */
   started: number;
+  /** Whether any driver has been started. */
   driven: boolean;
-  /** Whether any command has been killed. */
+  /** Whether any command has been killed, which rules out a `finally_` command. */
   spoiled: boolean;
+  /** When the next random choice is made. */
   next_at?: number;
 }
 

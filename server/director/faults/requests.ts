@@ -1,40 +1,44 @@
 import { MultiverseError } from "../../../protocol/errors.ts";
-import type { Fault, FaultRequest } from "../../../protocol/faults.ts";
+import { type FaultRequest, type FaultType, findFaultType } from "../../../protocol/faults.ts";
+import { isFromFirstRelease } from "../../compose/system.ts";
 import { requireMember } from "../containers.ts";
 import type { DirectorState, World } from "../state.ts";
+import { findKind } from "./registry.ts";
 
-function resolveGroups(groups: string[][], all: string[]): string[][] {
-  const named = groups.flat();
-  const twice = named.find((name, index) => named.indexOf(name) !== index);
-  if (twice)
-    throw new MultiverseError("input", `"${twice}" is named twice. Put each container in one group.`);
-  if (groups.length > 1) return groups;
-  const rest = all.filter((name) => !named.includes(name));
-  if (rest.length > 0) return [...groups, rest];
-  throw new MultiverseError("input", "One group of all the containers cuts nothing. Leave some out of it.");
+function listTypes(request: FaultRequest): FaultType[] {
+  if (request.action === "inject") return [findFaultType(request.fault.name)];
+  return request.action === "configure" ? (request.settings.faults ?? []).map(findFaultType) : [];
 }
 
-function resolveFault(world: World, state: DirectorState, fault: Fault): Fault {
-  const resolve = (name: string): string => requireMember(world, state, name).container.name;
-  if ("container" in fault) return { ...fault, container: resolve(fault.container) };
-  if (fault.name === "clog") return { ...fault, containers: fault.containers.map(resolve) };
-  if (fault.name !== "partition") return fault;
-  const all = world.system.containers.map(({ name }) => name);
-  return {
-    ...fault,
-    groups: resolveGroups(
-      fault.groups.map((group) => group.map(resolve)),
-      all,
-    ),
-  };
+/** The first release's guest lacks what these faults need. */
+function refuseNewFaults(request: FaultRequest): void {
+  function refuse(reason: string, faults: string): never {
+    throw new MultiverseError(
+      "input",
+      `This history was recorded by a release that ${reason}. Run the system again, and inject ${faults} there.`,
+    );
+  }
+  const types = listTypes(request);
+  if (types.includes("disk"))
+    refuse("kept containers' files in RAM, so it has no disks to break", "disk faults");
+  if (types.includes("threads")) refuse("could not pause threads", "thread pauses");
+  if (request.action === "inject" && request.fault.name === "clog" && request.fault.hold)
+    refuse("could not hold packets", "this clog");
 }
 
-/** Checks a request, and calls each container by its own name, so that one request makes one history. */
+/**
+ * Checks a user's request, and replaces service names and ids with container names, so that the history does not
+ * depend on how the user named a container.
+ */
 export function resolveRequest(world: World, state: DirectorState, request: FaultRequest): FaultRequest {
   if (state.phase === "preparing" || state.phase === "failed") {
     throw new MultiverseError("input", "The system is not up at this moment. Pick one after set-up.");
   }
-  return request.action === "inject"
-    ? { ...request, fault: resolveFault(world, state, request.fault) }
-    : request;
+  if (isFromFirstRelease(world.system)) refuseNewFaults(request);
+  if (request.action !== "inject") return request;
+  const fault = findKind(request.fault.name).check(request.fault, {
+    resolve: (name) => requireMember(world, state, name).container.name,
+    all: world.system.containers.map(({ name }) => name),
+  });
+  return { ...request, fault };
 }

@@ -1,13 +1,19 @@
+// The fault injector's part of the director's state. Times are virtual nanoseconds since boot.
 import type { Fault, FaultRequest, FaultSettings } from "../../../protocol/faults.ts";
 
-/** Times are virtual nanoseconds since boot. */
-export interface ActiveFault {
-  fault: Fault;
+/** A fault that has begun and not yet ended. */
+export interface ActiveFault<Own = Fault> {
+  fault: Own;
+  /** When it ends. When unset, it lasts until it is healed. */
   until?: number;
-  /** For a container that was asked to stop: when it is killed instead. */
+  /** For `stop`: when the container is killed, if it is still running. */
   kill_at?: number;
-  /** Its time is up, and it ends as soon as its container has gone down. */
+  /** For `power_off`: set once the container has exited and its drives have been cut. */
+  has_cut?: true;
+  /** Set when the fault should have ended, but waits for its container to finish going down. */
   over?: true;
+  /** Set if this is no fault, but the way in which a user's restart takes a container down. It has no events. */
+  is_restart?: true;
 }
 
 export interface FaultState {
@@ -15,36 +21,25 @@ export interface FaultState {
   active: ActiveFault[];
   /** What a user has asked for: `due` until the next step, then `waiting` until it has taken effect. */
   request?: { due: FaultRequest } | "waiting";
-  /** The next random fault, and the time before which the system has asked for none. */
+  /** When the next random fault begins. Unset while none is scheduled. */
   next_at?: number;
+  /** How many times as often as `settings` say that random faults begin, thread pauses aside. The default is 1. */
+  pace?: number;
+  /** The system has asked, through `$ANTITHESIS_STOP_FAULTS`, for no random faults before this time. */
   quiet_until: number;
   network: NetworkState;
   /** The furthest that the date has ever been set back, in seconds. */
   most_skipped_back: number;
 }
 
-/** The network as last set up. One script at a time changes it. */
+/** The network as the latest script leaves it. */
 export interface NetworkState {
-  /** `FROM TO`, for each pair of containers between which packets are lost that way. */
+  /** `FROM TO`, for each pair of containers where what the first sends to the second is lost. */
   cuts: string[];
-  /** `CONTAINER OPTIONS`, for each container whose packets pass through netem. */
+  /** `CONTAINER OPTIONS`, for each container whose packets pass through the kernel's netem queue. */
   clogs: string[];
+  /** The clogged containers whose packets are being held. By default there are none. */
+  holds?: string[];
+  /** Whether that script is still running. Only one runs at a time. */
   changing: boolean;
-}
-
-export function listAffected(fault: Fault): string[] {
-  if ("groups" in fault) return fault.groups.flat();
-  if ("containers" in fault) return fault.containers;
-  return "container" in fault ? [fault.container] : [];
-}
-
-/** The fault that keeps a container from running, if any. */
-export function findOutage({ active }: FaultState, container: string): ActiveFault | undefined {
-  return active.find(
-    ({ fault }) => (fault.name === "kill" || fault.name === "stop") && fault.container === container,
-  );
-}
-
-export function isFrozen({ active }: FaultState, container: string): boolean {
-  return active.some(({ fault }) => fault.name === "pause" && fault.container === container);
 }

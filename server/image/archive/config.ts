@@ -36,7 +36,7 @@ export const configFile = z.object({
 
 export type ConfigFile = z.infer<typeof configFile>;
 
-/** Zero stands for the default. */
+/** Docker writes zero to mean the default, so zero becomes undefined. */
 function toSeconds(nanoseconds: number | null | undefined): number | undefined {
   return nanoseconds ? nanoseconds / 1e9 : undefined;
 }

@@ -4,7 +4,7 @@ import type { Chunks } from "../bytes.ts";
 import type { Disk } from "../disk.ts";
 import type { Image } from "../image.ts";
 import { applyLayer, type Draft } from "../layer.ts";
-import { Budget, FormatError } from "../limits.ts";
+import { FormatError, SizeLimit } from "../limits.ts";
 import { withSpool } from "../spool.ts";
 import { createFolder } from "../tree.ts";
 import { rememberDisk, writeDisk } from "../write-disk.ts";
@@ -36,7 +36,7 @@ function flatten(members: Members, manifest: Manifest, name: string, task: Task)
     return extent;
   });
   const total = layers.reduce((sum, layer) => sum + layer.length, 0);
-  new Budget(`The image ${name}`).spend(total);
+  new SizeLimit(`The image ${name}`).count(total);
   let done = 0;
   const onRead = (bytes: number): void => {
     done += bytes;
@@ -46,7 +46,7 @@ function flatten(members: Members, manifest: Manifest, name: string, task: Task)
     const draft: Draft = {
       root: createFolder(),
       spool,
-      budget: new Budget(`The image ${name}`),
+      sizeLimit: new SizeLimit(`The image ${name}`),
       signal: task.signal,
     };
     for (const [index, layer] of layers.entries()) {
@@ -61,7 +61,10 @@ function flatten(members: Members, manifest: Manifest, name: string, task: Task)
   });
 }
 
-/** Layers are checked against the config, so its digest names the result wherever the image came from. */
+/**
+ * Flattens an image's layers into a disk. The layers are checked against the config, so the config's digest
+ * serves as the cache key wherever the image came from.
+ */
 export async function convertImage(
   members: Members,
   manifest: Manifest,

@@ -3,7 +3,7 @@ import { basename } from "node:path";
 import { MultiverseError } from "../../../protocol/errors.ts";
 import type { Task } from "../../host/task.ts";
 import type { Image } from "../image.ts";
-import { Budget, FormatError } from "../limits.ts";
+import { FormatError, SizeLimit } from "../limits.ts";
 import { withSpool } from "../spool.ts";
 import { rememberDisk, SETTLED_MS } from "../write-disk.ts";
 import { convertImage, IMAGE_VERSION } from "./convert.ts";
@@ -19,7 +19,7 @@ async function load(path: string, name: string | undefined, task: Task): Promise
   const stats = statSync(path);
   if (stats.isDirectory()) return convert(indexFolder(path));
   if (!stats.isFile()) throw new FormatError("it is neither a file nor a folder");
-  new Budget(path).spend(stats.size);
+  new SizeLimit(path).count(stats.size);
 
   const make = (): Promise<Image> =>
     withSpool(async (spool) => {
@@ -30,7 +30,7 @@ async function load(path: string, name: string | undefined, task: Task): Promise
         done += bytes;
         task.progress({ label: `Reading ${basename(path)}`, done, total: stats.size, unit: "bytes" });
       });
-      const members = await indexTar(tar, new Budget(path), async ({ body, offset, size }) =>
+      const members = await indexTar(tar, new SizeLimit(path), async ({ body, offset, size }) =>
         isCompressed ? spool.add(body) : { path, offset, length: size },
       );
       return convert(members);

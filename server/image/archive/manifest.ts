@@ -10,12 +10,12 @@ import type { Members } from "./members.ts";
 
 /** One image of an archive. */
 export interface Manifest {
-  /** The digest of its config, which covers the layers too. */
+  /** The digest of the image's config, which covers the layers too. */
   id: string;
   names: string[];
   platform: string;
   config: ConfigFile;
-  /** Names of members, lowest first. */
+  /** The names of the layers' files in the archive, lowest layer first. */
   layers: string[];
 }
 
@@ -29,7 +29,8 @@ const descriptor = z.object({
   annotations: z.record(z.string(), z.string()).nullish(),
   platform: z.object({ os: z.string().nullish(), architecture: z.string().nullish() }).nullish(),
 });
-/** An index has `manifests`; a manifest has the other two. */
+type Descriptor = z.infer<typeof descriptor>;
+/** An OCI index, which has `manifests`, or an OCI manifest, which has `config` and `layers`. */
 const ociFile = z.object({
   manifests: z.array(descriptor).nullish(),
   config: descriptor.nullish(),
@@ -72,6 +73,26 @@ function locateBlob({ digest }: { digest: string }): string {
   return `blobs/${digest.replace(":", "/")}`;
 }
 
+/** Whether a manifest's config and layers are all in the archive. */
+function isComplete(members: Members, file: string): boolean {
+  const { config, layers } = readJson(members, file, ociFile).value;
+  return [...(config ? [config] : []), ...(layers ?? [])].every((blob) => members(locateBlob(blob)));
+}
+
+/**
+ * The entries of an index that were saved. An index lists every platform, and containerd also writes the manifests
+ * of platforms whose blobs it never pulled. If no platform is complete they all stay, so that the error names a blob.
+ */
+function listSaved(members: Members, entries: Descriptor[]): Descriptor[] {
+  // Attestations are for the platform "unknown".
+  const present = entries.filter((entry) => members(locateBlob(entry)) && entry.platform?.os !== "unknown");
+  const complete = present.filter((entry) => !entry.platform || isComplete(members, locateBlob(entry)));
+  const findName = ({ annotations }: Descriptor): string =>
+    NAME_ANNOTATIONS.map((key) => annotations?.[key]).join();
+  const completeNames = new Set(complete.map(findName));
+  return present.filter((entry) => complete.includes(entry) || !completeNames.has(findName(entry)));
+}
+
 function readOciLayout(members: Members): Manifest[] {
   const found: Manifest[] = [];
   const pending = [{ file: "index.json", names: [] as string[] }];
@@ -81,18 +102,20 @@ function readOciLayout(members: Members): Manifest[] {
     if (config && /\.image\.(config\.)?v1\+json$/.test(config.mediaType ?? ".image.v1+json")) {
       found.push(readManifest(members, locateBlob(config), (layers ?? []).map(locateBlob), names));
     }
-    for (const child of manifests ?? []) {
-      // An index lists every platform, though only some were saved. Attestations are for "unknown".
-      if (!members(locateBlob(child)) || child.platform?.os === "unknown") continue;
+    if (pending.length + (manifests?.length ?? 0) > MAX_MANIFESTS)
+      throw new FormatError(`it has over ${MAX_MANIFESTS} manifests`);
+    for (const child of listSaved(members, manifests ?? [])) {
       const own = NAME_ANNOTATIONS.flatMap((key) => child.annotations?.[key] ?? []);
       pending.push({ file: locateBlob(child), names: [...names, ...own] });
-      if (pending.length > MAX_MANIFESTS) throw new FormatError(`it has over ${MAX_MANIFESTS} manifests`);
     }
   }
   return found;
 }
 
-/** Recent versions of `docker save` write both layouts at once. */
+/**
+ * Lists an archive's images, from Docker's layout and from OCI's. Recent versions of `docker save` write
+ * both.
+ */
 export function readManifests(members: Members): Manifest[] {
   const saved = members("manifest.json") ? readJson(members, "manifest.json", dockerFile).value : [];
   const found = [
@@ -114,7 +137,7 @@ export function chooseManifest(manifests: Manifest[], subject: string, name?: st
     ({ names, id }) =>
       !name || name === `sha256:${id}` || names.some((other) => isSameImageName(name, other)),
   );
-  // The service's image name need not be in an archive that leaves no choice.
+  // When the archive holds only one image, that image is used even if the service gives another name.
   const isOnlyOne = !listNames().includes(", ");
   const candidates = named.length === 0 && isOnlyOne ? manifests : named;
   if (candidates.length === 0) {

@@ -1,22 +1,22 @@
 import { realpathSync, statSync } from "node:fs";
 import { join, posix, relative } from "node:path";
 import type { Chunks } from "../bytes.ts";
-import { type Budget, FormatError } from "../limits.ts";
+import { FormatError, type SizeLimit } from "../limits.ts";
 import { readTar, type TarEntry } from "../tar.ts";
 import { createFile, createFolder, createSymlink, type Extent, findNode, putNode, toBytes } from "../tree.ts";
 
 /** Finds a file of an archive by the name that a manifest gives it. */
 export type Members = (name: string) => Extent | undefined;
 
-/** `keep` says where a body can be read later. */
+/** Indexes the files of a tar. `keep` stores or locates each file's content, so that it can be read later. */
 export async function indexTar(
   tar: Chunks,
-  budget: Budget,
+  sizeLimit: SizeLimit,
   keep: (entry: TarEntry) => Promise<Extent>,
 ): Promise<Members> {
   const root = createFolder();
   for await (const entry of readTar(tar)) {
-    budget.spend(entry.size);
+    sizeLimit.count(entry.size);
     const path = posix.resolve("/", entry.path);
     if (entry.type === "file") putNode(root, path, { ...createFile(""), body: await keep(entry) });
     // `docker save` stores a repeated layer as a link.

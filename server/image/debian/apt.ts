@@ -1,12 +1,21 @@
-import { existsSync, readdirSync, renameSync, statSync, writeFileSync } from "node:fs";
+import { existsSync, readdirSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { MultiverseError } from "../../../protocol/errors.ts";
 import { sha256, withScratch } from "../../host/cache.ts";
 import { makeCacheFolder, withLock } from "../../host/lock.ts";
-import { CommandError } from "../../host/run.ts";
+import { publish } from "../../host/replace-file.ts";
+import { ToolError } from "../../host/run.ts";
 import type { Task } from "../../host/task.ts";
 import { packageTools, processTools, requireTools } from "../../host/tools.ts";
-import { type Apt, createApt, findMirrors, formatSources, readKeyring } from "./apt-state.ts";
+import {
+  type Apt,
+  createApt,
+  findMirrors,
+  formatSources,
+  RELEASES,
+  type Release,
+  readKeyring,
+} from "./apt-state.ts";
 
 export interface Deb {
   name: string;
@@ -27,18 +36,21 @@ export function checkPackageNames(packages: string[]): void {
   );
 }
 
-async function resolvePackages(apt: Apt, packages: string[]): Promise<Deb[]> {
+async function resolvePackages(apt: Apt, packages: string[], release: Release): Promise<Deb[]> {
   const folder = makeCacheFolder("debs");
   const listing = await apt(["install", "--print-uris", "-y", "--", ...packages]).catch((error) => {
-    if (!(error instanceof CommandError)) throw error;
+    if (!(error instanceof ToolError)) throw error;
     const unknown = [...error.log.matchAll(/Unable to locate package (\S+)/g)].map((match) => match[1]);
     const virtual = /Package '(\S+)' has no installation candidate/.exec(error.log)?.[1];
     const cause = unknown.length
-      ? `Debian 12 has no package named ${unknown.join(" or ")}.`
+      ? `Debian ${release} has no package named ${unknown.join(" or ")}.`
       : virtual
-        ? `${virtual} is not a real package in Debian 12, though others may provide it.`
-        : `Debian 12 cannot install these packages together (${error.log.replace(/^E: /gm, "")}).`;
-    throw new MultiverseError("input", `${cause} Look names up at https://packages.debian.org/bookworm/.`);
+        ? `${virtual} is not a real package in Debian ${release}, though others may provide it.`
+        : `Debian ${release} cannot install these packages together (${error.log.replace(/^E: /gm, "")}).`;
+    throw new MultiverseError(
+      "input",
+      `${cause} Look names up at https://packages.debian.org/${RELEASES[release].suite}/.`,
+    );
   });
   return [...listing.matchAll(/^'.*' (([^_/ ]+)_([^_/ ]+)_\w+\.deb) (\d+)/gm)]
     .map(([, file, name, version, size]) => ({
@@ -67,7 +79,7 @@ function download(apt: Apt, debs: Deb[], label: string, task: Task): Promise<voi
       clearInterval(timer);
     }
     for (const name of readdirSync(scratch))
-      renameSync(join(scratch, name), join(makeCacheFolder("debs"), name));
+      publish(join(scratch, name), join(makeCacheFolder("debs"), name));
   });
 }
 
@@ -77,9 +89,10 @@ export async function fetchPackages(
   label: string,
   task: Task,
   keep: (deb: Deb) => boolean = () => true,
+  release: Release = 12,
 ): Promise<Deb[]> {
-  await requireTools([...processTools, ...packageTools], task);
-  const folder = makeCacheFolder("apt", sha256(findMirrors().join(" ")).slice(0, 16));
+  requireTools([...processTools, ...packageTools]);
+  const folder = makeCacheFolder("apt", sha256([...findMirrors(), release].join(" ")).slice(0, 16));
   const stamp = join(folder, "updated");
   const attempt = async (apt: Apt, update: boolean): Promise<Deb[]> => {
     if (update) {
@@ -88,24 +101,24 @@ export async function fetchPackages(
       writeFileSync(stamp, "");
     }
     task.progress({ label: `Choosing packages for ${label}` });
-    const debs = (await resolvePackages(apt, packages)).filter(keep);
+    const debs = (await resolvePackages(apt, packages, release)).filter(keep);
     const missing = debs.filter((deb) => statSync(deb.path, { throwIfNoEntry: false })?.size !== deb.size);
     if (missing.length > 0) await download(apt, missing, label, task);
     return debs;
   };
   try {
     return await withLock("apt", task, async () => {
-      const apt = await createApt(folder, formatSources(), await readKeyring(task), task);
+      const apt = await createApt(folder, formatSources(release), await readKeyring(task, release), task);
       if (!existsSync(stamp)) return attempt(apt, true);
       // A fresh list may name files that the archive has just dropped; an old one may do without a network.
       const isOld = Date.now() - statSync(stamp).mtimeMs > LIST_LIFE_MS;
       return attempt(apt, isOld).catch((error) => {
-        if (error instanceof CommandError) return attempt(apt, !isOld);
+        if (error instanceof ToolError) return attempt(apt, !isOld);
         throw error;
       });
     });
   } catch (error) {
-    if (!(error instanceof CommandError)) throw error;
+    if (!(error instanceof ToolError)) throw error;
     throw new MultiverseError(
       "setup",
       `Cannot fetch ${label} from Debian's archive. Check your network and http_proxy, or set MULTIVERSE_DEBIAN_MIRROR to a mirror that you can reach.\n${error.log.split("\n").slice(0, 4).join("\n")}`,

@@ -11,14 +11,15 @@ import {
 } from "../tree.ts";
 import { parseAccounts, parseAlternatives } from "./script.ts";
 
-// No maintainer script runs, since that would need root or a VM. This does what matters of their work.
+// The recipe of image.ts runs no install script. This file does the part of their work that the recipe has always done.
 
-/** What a package says about itself. */
+/** The text of a package's control file and of its post-install script. */
 export interface Control {
   control: string;
   postinst: string;
 }
 
+/** Files that install scripts would copy into place, each with the template that it comes from. */
 const COPIES = {
   "/etc/passwd": "/usr/share/base-passwd/passwd.master",
   "/etc/group": "/usr/share/base-passwd/group.master",
@@ -36,12 +37,12 @@ const LINKS = {
 };
 const FOLDERS = ["/mnt", "/srv", "/opt", "/media", "/usr/local/bin", "/usr/local/sbin", "/usr/local/lib"];
 const SHARED_FOLDERS = ["/tmp", "/var/tmp", "/run/lock"];
-/** Past the groups of base-passwd, the last of which is 100. */
+/** The first id for service accounts. The groups of base-passwd end at 100. */
 const FIRST_SERVICE_ID = 101;
 /** Without these files, su and runuser refuse everyone. */
 const PAM_STACKS = ["auth", "account", "password", "session", "session-noninteractive"];
 
-function readText(root: Folder, path: string): string | undefined {
+export function readText(root: Folder, path: string): string | undefined {
   const node = findNode(root, path);
   return node?.type === "file" ? readBody(node.body).toString() : undefined;
 }
@@ -51,17 +52,10 @@ function listNames(root: Folder, path: string): string[] {
   return node?.type === "directory" ? [...node.children.keys()].sort() : [];
 }
 
-/** The root before any package, with /usr merged. */
-export function createDebianRoot(): Folder {
-  const root = createFolder();
-  for (const name of ["bin", "sbin", "lib", "lib64"]) {
-    putNode(root, `/usr/${name}`, createFolder());
-    putNode(root, name, createSymlink(`usr/${name}`));
-  }
-  return root;
-}
-
-/** Each gets a group of its own name and number, and owns its home if that is for a service's data. */
+/**
+ * Adds the accounts that install scripts ask for. Each account gets a group with the same name and number,
+ * and owns its home folder if that is under /var/lib.
+ */
 function addAccounts(root: Folder, controls: Control[]): void {
   let passwd = readText(root, "/etc/passwd") ?? "";
   let group = readText(root, "/etc/group") ?? "";
@@ -79,7 +73,7 @@ function addAccounts(root: Folder, controls: Control[]): void {
 
 function linkAlternatives(root: Folder, controls: Control[]): void {
   const wanted = controls.flatMap(({ postinst }) => parseAlternatives(postinst));
-  // These scripts compute their links.
+  // The scripts of Java and Vim compute their links, which `parseAlternatives` cannot follow.
   const add = (name: string, target: string): number =>
     wanted.push({ link: `/usr/bin/${name}`, target, priority: 0 });
   for (const jvm of listNames(root, "/usr/lib/jvm")) {
@@ -99,6 +93,12 @@ function bundleCertificates(root: Folder): void {
   if (texts.length > 0) putNode(root, "/etc/ssl/certs/ca-certificates.crt", createFile(texts.join("")));
 }
 
+export function addPamStacks(root: Folder): void {
+  for (const stack of PAM_STACKS) {
+    putNode(root, `/etc/pam.d/common-${stack}`, createFile(`${stack.split("-")[0]} required pam_unix.so\n`));
+  }
+}
+
 export function configureDebian(root: Folder, controls: Control[]): void {
   for (const [path, from] of Object.entries(COPIES)) {
     const text = readText(root, from);
@@ -109,9 +109,7 @@ export function configureDebian(root: Folder, controls: Control[]): void {
   for (const path of SHARED_FOLDERS) putNode(root, path, createFolder(0o1777));
   const status = controls.map(({ control }) => `${control.trim()}\nStatus: install ok installed\n\n`);
   putNode(root, "/var/lib/dpkg/status", createFile(status.join("")));
-  for (const stack of PAM_STACKS) {
-    putNode(root, `/etc/pam.d/common-${stack}`, createFile(`${stack.split("-")[0]} required pam_unix.so\n`));
-  }
+  addPamStacks(root);
   addAccounts(root, controls);
   linkAlternatives(root, controls);
   bundleCertificates(root);

@@ -1,4 +1,4 @@
-// Reads the plain cases out of a package's postinst script. It is never run.
+// Recognises simple commands in a package's post-install script, without running the script.
 
 export interface Alternative {
   link: string;
@@ -12,7 +12,10 @@ export interface Account {
   shell: string;
 }
 
-/** Lines joined and unquoted, with variables replaced where the script gives them a plain value. */
+/**
+ * Returns the script's lines, with continuations joined, quotes removed and variables of plain value
+ * expanded.
+ */
 function listLines(script: string): string[] {
   const values = new Map<string, string>();
   const lines = script.replaceAll("\\\n", " ").replace(/["']/g, "").split("\n");
@@ -26,7 +29,7 @@ function listLines(script: string): string[] {
   });
 }
 
-/** The links that it asks of update-alternatives. */
+/** Returns the links that the script asks update-alternatives to make. */
 export function parseAlternatives(script: string): Alternative[] {
   return listLines(script).flatMap((line) => {
     const main = /update-alternatives\s.*--install\s+\/\S+\s+\S+\s+\/\S+\s+(-?\d+)?/.exec(line);
@@ -36,7 +39,7 @@ export function parseAlternatives(script: string): Alternative[] {
   });
 }
 
-/** The users that it asks of `adduser --system`, whose last argument is the name. */
+/** Returns the users that the script creates with `adduser --system`, whose last argument is the name. */
 export function parseAccounts(script: string): Account[] {
   return listLines(script).flatMap((line) => {
     const call = /\badduser\s(.*?)\s*(?:\d?>|\||&|;|$)/.exec(line)?.[1] ?? "";

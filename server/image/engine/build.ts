@@ -1,18 +1,18 @@
 import { stripVTControlCharacters } from "node:util";
 import type Docker from "dockerode";
 import { MultiverseError } from "../../../protocol/errors.ts";
-import { CommandError, runCommand } from "../../host/run.ts";
+import { runTool, ToolError } from "../../host/run.ts";
 import type { Task } from "../../host/task.ts";
 import { findTool } from "../../host/tools.ts";
 import type { BuildSource } from "../image.ts";
 import { PLATFORM } from "../platform.ts";
-import type { Engine } from "./connect.ts";
+import type { DockerEngine } from "./connect.ts";
 import { type Dockerfile, isRemote, packContext, readDockerfile } from "./context.ts";
 import { describeFailure, readMessages } from "./messages.ts";
 import { listCredentials } from "./settings.ts";
 
 interface Build {
-  engine: Engine;
+  engine: DockerEngine;
   source: BuildSource;
   /** Absent when the context is remote. */
   dockerfile?: Dockerfile;
@@ -27,14 +27,16 @@ const SHOWN_LINES = 15;
 
 async function hasBuildx(): Promise<boolean> {
   if (!findTool("docker")) return false;
-  return runCommand(["docker", "buildx", "version"]).then(
+  return runTool(["docker", "buildx", "version"]).then(
     () => true,
     () => false,
   );
 }
 
 async function buildThroughApi({ engine, source, dockerfile, task, log }: Build): Promise<void> {
-  const registryconfig = await listCredentials(task);
+  // The engine reads the URL-safe alphabet with padding. Left to itself, dockerode would write the plain one.
+  const logins = Buffer.from(JSON.stringify(await listCredentials(task))).toString("base64");
+  const registryconfig = { base64: logins.replaceAll("+", "-").replaceAll("/", "_") };
   const context = dockerfile && packContext(source.context, dockerfile);
   const options = {
     t: source.name,
@@ -48,7 +50,7 @@ async function buildThroughApi({ engine, source, dockerfile, task, log }: Build)
     ...(source.labels && { labels: source.labels }),
     ...(source.target && { target: source.target }),
     ...(source.network && { networkmode: source.network }),
-  } as Docker.ImageBuildOptions;
+  } as unknown as Docker.ImageBuildOptions;
   try {
     const stream = await engine.docker.buildImage(context?.tar ?? "/dev/null", options);
     for await (const message of readMessages(stream, task)) log(message.stream ?? "");
@@ -57,7 +59,10 @@ async function buildThroughApi({ engine, source, dockerfile, task, log }: Build)
   }
 }
 
-/** BuildKit wants a gRPC session for files and logins, which the docker command provides. */
+/**
+ * Builds with the docker command, because BuildKit needs a gRPC session for files and logins, which that
+ * command provides.
+ */
 async function buildThroughCommand({ engine, source, dockerfile, task, log }: Build): Promise<void> {
   const pairs = (flag: string, table: Record<string, string> = {}): string[] =>
     Object.entries(table).map(([key, value]) => `--${flag}=${key}=${value}`);
@@ -78,7 +83,7 @@ async function buildThroughCommand({ engine, source, dockerfile, task, log }: Bu
     BUILDX_NO_DEFAULT_ATTESTATIONS: "1",
     ...(!engine.endpoint.origin && { DOCKER_HOST: engine.endpoint.host }),
   };
-  await runCommand(
+  await runTool(
     [
       "docker",
       "build",
@@ -93,7 +98,7 @@ async function buildThroughCommand({ engine, source, dockerfile, task, log }: Bu
 }
 
 /** Builds and tags the image. The engine's own cache makes this quick when nothing has changed. */
-export async function buildImage(engine: Engine, source: BuildSource, task: Task): Promise<void> {
+export async function buildImage(engine: DockerEngine, source: BuildSource, task: Task): Promise<void> {
   const label = `Building ${source.name}`;
   task.progress({ label });
   let output = "";
@@ -112,12 +117,12 @@ export async function buildImage(engine: Engine, source: BuildSource, task: Task
     if (wantsBuildKit && !isModern && !engine.isPodman) {
       remedy = "This Dockerfile needs BuildKit: install the docker command with its buildx plugin.";
     }
-    // Before version 23, the command had BuildKit without the plugin.
+    // Before Docker 23, the docker command could use BuildKit without the buildx plugin.
     await (isModern || (mayUseCommand && wantsBuildKit) ? buildThroughCommand : buildThroughApi)(build);
   } catch (error) {
     task.signal?.throwIfAborted();
     if (error instanceof MultiverseError) throw error;
-    const cause = error instanceof CommandError ? "docker build failed" : describeFailure(error);
+    const cause = error instanceof ToolError ? "docker build failed" : describeFailure(error);
     const lines = stripVTControlCharacters(output)
       .split("\n")
       .filter((line) => line.trim());

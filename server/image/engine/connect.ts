@@ -1,28 +1,30 @@
 import { existsSync, readFileSync } from "node:fs";
-import { homedir, userInfo } from "node:os";
+import { homedir } from "node:os";
 import { join } from "node:path";
 import Docker from "dockerode";
 import { MultiverseError } from "../../../protocol/errors.ts";
 import { sha256 } from "../../host/cache.ts";
 import type { Task } from "../../host/task.ts";
 import { type Environment, findSettingsFolder, readSettings } from "./settings.ts";
+import { createSshAgent } from "./ssh.ts";
 
 export interface Endpoint {
-  /** As for DOCKER_HOST. */
+  /** The engine's address, in the form that DOCKER_HOST takes. */
   host: string;
-  /** The setting that chose it. Absent when it is only a usual place. */
+  /** The setting that named this address. Absent when the address is one of the default sockets. */
   origin?: string;
   /** A folder with ca.pem, cert.pem and key.pem. */
   certificates?: string;
 }
 
-export interface Engine {
+/** A connection to Docker's or Podman's daemon. */
+export interface DockerEngine {
   docker: Docker;
   endpoint: Endpoint;
   isPodman: boolean;
 }
 
-const ANSWER_MS = 20_000;
+const CONNECT_TIMEOUT_MS = 20_000;
 
 function readContext(name: string, env: Environment): Endpoint {
   const contexts = join(findSettingsFolder(env), "contexts");
@@ -39,7 +41,9 @@ function readContext(name: string, env: Environment): Endpoint {
   }
 }
 
-/** Where to look for an engine, in the order of the docker command and then in the other usual places. */
+/**
+ * Lists where to look for an engine: first where the docker command would, then at the other default sockets.
+ */
 export function listEndpoints(env: Environment, systemRun = "/var/run"): Endpoint[] {
   if (env.DOCKER_HOST) {
     const certificates = env.DOCKER_CERT_PATH || (env.DOCKER_TLS_VERIFY && findSettingsFolder(env));
@@ -69,9 +73,8 @@ function createClient({ host, certificates }: Endpoint): Docker {
     throw new Error("that is not an address such as unix:///var/run/docker.sock");
   }
   if (url.protocol === "ssh:") {
-    const username = url.username || userInfo().username;
-    const sshOptions = { agent: process.env.SSH_AUTH_SOCK };
-    return new Docker({ protocol: "ssh", host: url.hostname, port: url.port || 22, username, sshOptions });
+    const options = { protocol: "http", host: "docker", port: 80, agent: createSshAgent(url) } as const;
+    return new Docker(options);
   }
   const [ca, cert, key] = ["ca.pem", "cert.pem", "key.pem"].map((name) =>
     certificates && existsSync(join(certificates, name)) ? readFileSync(join(certificates, name)) : undefined,
@@ -91,14 +94,16 @@ function explain({ host, origin }: Endpoint, error: NodeJS.ErrnoException): stri
     : `${place} fails: ${error.message.trim()}.`;
 }
 
-/** The first engine that answers. `name` is the image that needs it. */
-export async function connectEngine(endpoints: Endpoint[], name: string, task: Task): Promise<Engine> {
+/**
+ * Connects to the first engine that answers. `name` is the image that needs an engine, for the error message.
+ */
+export async function connectEngine(endpoints: Endpoint[], name: string, task: Task): Promise<DockerEngine> {
   const failures: string[] = [];
   for (const endpoint of endpoints) {
     try {
       const docker = createClient(endpoint);
       const abortSignal = AbortSignal.any([
-        AbortSignal.timeout(ANSWER_MS),
+        AbortSignal.timeout(CONNECT_TIMEOUT_MS),
         ...(task.signal ? [task.signal] : []),
       ]);
       // The type declarations lack the options that dockerode takes here.

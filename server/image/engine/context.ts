@@ -9,12 +9,12 @@ import type { BuildSource } from "../image.ts";
 
 export interface Dockerfile {
   text: string;
-  /** Absent when it is written in the compose file. */
+  /** Absent when the Dockerfile is written inline in the compose file. */
   path?: string;
 }
 
 const IGNORE_FILE = ".dockerignore";
-/** The name in the tar of a Dockerfile that is not a plain file of the context. */
+/** The name under which a Dockerfile is added to the tar when it is not a regular file of the context. */
 const ADDED_DOCKERFILE = ".multiverse.Dockerfile";
 
 export function isRemote(context: string): boolean {
@@ -51,7 +51,7 @@ function readIgnoreRules(context: string, dockerfile: Dockerfile): string[] {
     : [];
 }
 
-/** Relative paths, parents first. */
+/** Yields the relative paths in a build context that are not ignored, parents first. */
 function* listContext(context: string, rules: string[]): Generator<string> {
   const matcher = dockerignore({ ignorecase: false }).add(rules);
   // As in Docker, an ignored folder is entered only if an exception spells out its name.
@@ -77,7 +77,10 @@ async function addPath(tar: Pack, context: string, name: string): Promise<void> 
   else if (stats.isFile()) await pipeline(createReadStream(path), tar.entry({ ...header, size: stats.size }));
 }
 
-/** The context as the engine's classic builder wants it, and the name of the Dockerfile in it. */
+/**
+ * Packs a build context as a tar for the classic builder, and returns it with the Dockerfile's name in that
+ * tar.
+ */
 export function packContext(context: string, dockerfile: Dockerfile): { tar: Readable; dockerfile: string } {
   const rules = readIgnoreRules(context, dockerfile);
   const paths = new Set(listContext(context, rules));
@@ -86,7 +89,7 @@ export function packContext(context: string, dockerfile: Dockerfile): { tar: Rea
   const tar = pack();
   const fill = async (): Promise<void> => {
     if (!isInside) {
-      // The builder reads these two, and then drops them from the context because they are ignored.
+      // The builder reads these two files, then drops them from the context because the rules ignore them.
       const hidden = paths.delete(IGNORE_FILE) ? [] : [IGNORE_FILE];
       tar.entry({ name: ADDED_DOCKERFILE }, dockerfile.text);
       tar.entry({ name: IGNORE_FILE }, [...rules, ...hidden, ADDED_DOCKERFILE].join("\n"));

@@ -13,7 +13,10 @@ export interface Message {
   errorDetail?: { message?: string };
 }
 
-/** The engine has answered 200 by now, so it reports a failure as a message, which this throws. */
+/**
+ * Yields the engine's progress messages. The HTTP status was sent before the work began, so a failure arrives
+ * as a message too, and is thrown.
+ */
 export async function* readMessages(stream: NodeJS.ReadableStream, task: Task): AsyncGenerator<Message> {
   const input = task.signal ? addAbortSignal(task.signal, stream as Readable) : (stream as Readable);
   try {
@@ -29,7 +32,7 @@ export async function* readMessages(stream: NodeJS.ReadableStream, task: Task): 
   }
 }
 
-/** The engine's own words, without dockerode's around them. */
+/** Returns the engine's error message without the prefix that dockerode adds. */
 export function describeFailure(error: unknown): string {
   return (error as Error).message
     .replace(/^\(HTTP code \d+\) .*? - /, "")

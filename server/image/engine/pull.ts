@@ -2,7 +2,7 @@ import { MultiverseError } from "../../../protocol/errors.ts";
 import type { Task } from "../../host/task.ts";
 import { PLATFORM } from "../platform.ts";
 import { requireReference } from "../reference.ts";
-import type { Engine } from "./connect.ts";
+import type { DockerEngine } from "./connect.ts";
 import { describeFailure, readMessages } from "./messages.ts";
 import { findCredentials } from "./settings.ts";
 
@@ -16,7 +16,7 @@ function suggestRemedy(cause: string, registry: string): string {
   return `Check that the engine can reach ${registry}.`;
 }
 
-export async function pullImage({ docker }: Engine, name: string, task: Task): Promise<void> {
+export async function pullImage({ docker }: DockerEngine, name: string, task: Task): Promise<void> {
   const { registry, repository, version } = requireReference(name);
   const label = `Pulling ${name}`;
   task.progress({ label });

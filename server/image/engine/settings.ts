@@ -3,10 +3,10 @@ import { homedir } from "node:os";
 import { join } from "node:path";
 import { z } from "zod";
 import { MultiverseError } from "../../../protocol/errors.ts";
-import { runCommand } from "../../host/run.ts";
+import { runTool } from "../../host/run.ts";
 import type { Task } from "../../host/task.ts";
 
-// What the user has told the docker command: its context and its logins.
+// Reads the docker command's settings: the current context, and the stored logins.
 
 export type Environment = Record<string, string | undefined>;
 
@@ -53,7 +53,7 @@ async function askHelper(
   task: Task,
 ): Promise<Credentials | undefined> {
   try {
-    const answer = await runCommand([`docker-credential-${helper}`, "get"], {
+    const answer = await runTool([`docker-credential-${helper}`, "get"], {
       input: serveraddress,
       signal: task.signal,
     });
@@ -61,7 +61,7 @@ async function askHelper(
     if (Username === "<token>") return { serveraddress, identitytoken: Secret };
     return { serveraddress, username: Username, password: Secret };
   } catch {
-    // A helper fails when it has no login, and public images need none.
+    // A credential helper fails when it has no login for the registry, which is fine for public images.
     task.signal?.throwIfAborted();
     return undefined;
   }
@@ -84,7 +84,9 @@ export async function findCredentials(registry: string, task: Task): Promise<Cre
   return { serveraddress, username, password: password.join(":"), identitytoken };
 }
 
-/** Every login, by address, as the engine's builder wants them. */
+/**
+ * Returns every stored login by its registry's address, which is the form that the engine's builder takes.
+ */
 export async function listCredentials(task: Task): Promise<Record<string, Credentials>> {
   const { auths, credHelpers } = readSettings(process.env);
   const registries = new Set(Object.keys({ ...auths, ...credHelpers }).map(toRegistry));

@@ -5,17 +5,17 @@ import type { Node } from "../tree.ts";
 export const BLOCK = 4096;
 export const MAGIC = 0xe0f5e1e2;
 export const SUPERBLOCK_AT = 1024;
-/** An inode's number is its offset in these units. */
+/** An inode's number is its offset in the disk divided by this many bytes. */
 export const SLOT = 32;
 /** Every inode has the extended form, which alone holds an mtime and 32-bit owners. */
 export const INODE_SIZE = 64;
 export const DIRENT_SIZE = 12;
-/** Data lies in whole blocks, which is what lets the guest map it in place (DAX). */
+/** In this layout the data lies in whole blocks, which lets the guest map it without copying (DAX). */
 export const FLAT_PLAIN = 0;
-/** Data follows the inode. We use it for symlinks only. */
+/** In this layout the data directly follows the inode. We use it only for symlinks. */
 export const FLAT_INLINE = 2;
 
-/** Offsets of fields. */
+/** The byte offsets of fields in the superblock, in an inode and in a directory entry. */
 export const SUPERBLOCK = { magic: 0, blockBits: 12, root: 14, inodes: 16, blocks: 36, end: 128 };
 export const INODE = {
   format: 0,
@@ -41,7 +41,7 @@ export const KINDS: Record<Node["type"], { mode: number; dirent: number }> = {
 };
 
 export const XATTR_HEADER_SIZE = 12;
-/** A name is stored as the number of its prefix and the rest. */
+/** An extended attribute's name is stored as the number of its prefix, followed by the rest of the name. */
 export const XATTR_PREFIXES: [string, number][] = [
   ["user.", 1],
   ["system.posix_acl_access", 2],

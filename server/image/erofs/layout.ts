@@ -22,6 +22,7 @@ interface Inode {
   node: Node;
   links: number;
   xattrs: Buffer;
+  /** A symlink's target, if it fits beside the inode. Otherwise empty. */
   inline: string;
   /** A folder's entries, in sorted order and divided into blocks. */
   blocks: Entry[][];
@@ -37,7 +38,10 @@ export interface Layout {
 }
 
 const NOTHING = Buffer.alloc(0);
-/** These describe the machine that made the image, and would steer the guest's own overlay. */
+/**
+ * Extended attributes to drop. They describe the machine that made the image, and would mislead the guest's
+ * overlay file system.
+ */
 const FOREIGN_XATTR = /^(trusted\.overlay\.|user\.overlay\.|security\.selinux$)/;
 
 function byName([a]: [string, unknown], [b]: [string, unknown]): number {
@@ -154,7 +158,10 @@ function encodeInode(into: Buffer, inode: Inode, size: number, block: number): v
   if (inline) into.write(inline, INODE_SIZE + xattrs.length, "latin1");
 }
 
-/** Equal trees give equal bytes: nothing depends on the time, the host or the order of insertion. */
+/**
+ * Lays a tree out as EROFS. Equal trees give equal bytes, whatever the time, the host or the order of
+ * insertion.
+ */
 export function layOut(root: Folder): Layout {
   const { inodes, end } = placeInodes(root);
   const head = Buffer.alloc(roundUp(end, BLOCK));

@@ -13,15 +13,15 @@ import {
   XATTR_HEADER_SIZE,
 } from "./format.ts";
 
-// Reads the disks that we write, not EROFS at large.
+// This reads only the part of EROFS that layout.ts writes.
 
 export interface Inode {
-  /** With the bits that give its type. */
+  /** The permission bits, together with the bits that give the file's type. */
   mode: number;
   uid: number;
   gid: number;
   size: number;
-  /** Where its data begins in the disk. */
+  /** The offset in the disk at which the file's data begins. */
   offset: number;
 }
 

@@ -1,5 +1,5 @@
 // biome-ignore-all lint/suspicious/noTemplateCurlyInString: messages here show templates
-import type { Engine } from "../../engine.ts";
+import type { Backend } from "../../backend.ts";
 import { aBoolean, aDuration, inputError, optional, readOptions } from "../arguments.ts";
 import { aContainer } from "../container.ts";
 import { documented } from "../help.ts";
@@ -11,7 +11,10 @@ import { VIEW, type View } from "../view.ts";
 import { HOLE, type Value } from "./quote.ts";
 import { renderScript } from "./scan.ts";
 
-/** A script with a `HOLE` for each value. Quoting waits until it is whole, since it depends on the context. */
+/**
+ * A script with a `HOLE` for each value. Values are quoted only once fragments are joined, as quoting needs
+ * context.
+ */
 interface Template {
   text: string;
   values: Value[];
@@ -20,11 +23,11 @@ interface Template {
 const TEMPLATE = Symbol("template");
 
 class BashFragment {
-  readonly #engine: Engine;
+  readonly #backend: Backend;
   readonly #template: Template;
 
-  constructor(engine: Engine, template: Template) {
-    this.#engine = engine;
+  constructor(backend: Backend, template: Template) {
+    this.#backend = backend;
     this.#template = template;
   }
 
@@ -41,7 +44,7 @@ class BashFragment {
     };
     const { container, branch, privileged, timeout = DEFAULT_TIMEOUT } = readOptions("run", options, readers);
     const { script } = this;
-    const { moment, ...result } = this.#engine.call("run", {
+    const { moment, ...result } = this.#backend.call("run", {
       moment: branch.end.id,
       container,
       script,
@@ -49,7 +52,7 @@ class BashFragment {
       ...(privileged && { privileged }),
     });
     branch[MOVE](moment);
-    return new Process(this.#engine, { ...result, script, branch });
+    return new Process(this.#backend, { ...result, script, branch });
   }
 
   run_in_background(options: unknown): Process {
@@ -59,14 +62,14 @@ class BashFragment {
       privileged: optional(aBoolean),
     });
     const { script } = this;
-    const { moment, process } = this.#engine.call("start", {
+    const { moment, process } = this.#backend.call("start", {
       moment: branch.end.id,
       container,
       script,
       ...(privileged && { privileged }),
     });
     branch[MOVE](moment);
-    return new Process(this.#engine, { process, script, branch });
+    return new Process(this.#backend, { process, script, branch });
   }
 
   toString(): string {
@@ -93,7 +96,7 @@ class BashFragment {
 
 documented(BashFragment.prototype, "BashFragment");
 
-export function createFragment(engine: Engine, strings: unknown, values: unknown[]): BashFragment {
+export function createFragment(backend: Backend, strings: unknown, values: unknown[]): BashFragment {
   const raw: unknown = Object(strings).raw;
   if (!Array.isArray(raw)) {
     throw inputError(
@@ -102,11 +105,11 @@ export function createFragment(engine: Engine, strings: unknown, values: unknown
   }
   const template: Template = { text: "", values: [] };
   for (const [index, literal] of raw.entries()) {
-    // Matching backslashes in pairs keeps the second of two from escaping anything.
+    // A doubled backslash is matched as a pair, so that its second half cannot escape the next character.
     template.text += checkText(literal).replace(/\\(`|\$\{)|\\\\/g, (pair, escaped) => escaped ?? pair);
     if (index < values.length) append(template, values[index]);
   }
-  return new BashFragment(engine, template);
+  return new BashFragment(backend, template);
 }
 
 function append(template: Template, value: unknown): void {

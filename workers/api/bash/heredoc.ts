@@ -7,8 +7,9 @@ export interface Heredoc {
   delimiter: string;
   quoted: boolean;
   stripsTabs: boolean;
-  /** The delimiter as it was typed, and where the output has it. */
+  /** The delimiter as it was typed, with any quotes. */
   word: string;
+  /** Where `word` starts in the writer's output. */
   offset: number;
 }
 
@@ -31,7 +32,7 @@ export function openHeredoc(writer: Writer): Heredoc | undefined {
   return { delimiter, quoted: delimiter !== word, stripsTabs: operator.includes("-"), word, offset };
 }
 
-/** Copies the bodies that follow a line. `expand` fills the holes of a body in which bash expands variables. */
+/** Copies the bodies of the here-documents that the last line opened. `expand` fills the holes of an unquoted body. */
 export function closeHeredocs(writer: Writer, heredocs: Heredoc[], expand: (body: string) => string): void {
   let shift = 0;
   for (const heredoc of heredocs) {
@@ -41,7 +42,8 @@ export function closeHeredocs(writer: Writer, heredocs: Heredoc[], expand: (body
     } else if (!heredoc.quoted) {
       writer.replace(body + end, expand(body) + end);
     } else {
-      // Only a variable can hold any text, so this becomes a body that expands, with all else in it escaped.
+      // A value must come from a variable, which a quoted here-document would not expand.
+      // So the delimiter is replaced by an unquoted one, and the rest of the body is escaped.
       let delimiter = "END";
       while (body.includes(delimiter)) delimiter += "_";
       const offset = heredoc.offset + shift;

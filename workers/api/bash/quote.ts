@@ -1,19 +1,22 @@
 import { inputError } from "../arguments.ts";
 import { describeBriefly } from "../inspect.ts";
 
-/** Marks the place of a value in a script. Bash cannot hold this character, so no script has one of its own. */
+/** Marks where an interpolated value goes in a script. Bash cannot hold a NUL, so no real script contains it. */
 export const HOLE = "\0";
 
 /** Text, or the words of an array. */
 export type Value = string | string[];
 
-/** The quotes that surround a place in a script. `ansi` is `$'…'`, and `heredoc` is one that expands. */
+/** The quotes that surround a place in a script. `ansi` is `$'…'`, and `heredoc` is an unquoted here-document. */
 export type Quotes = "none" | "double" | "single" | "ansi" | "heredoc";
 
-/** Why only numbers, or also plain names, may stand in a place: bash evaluates whatever is there. */
+/**
+ * Marks a place whose text bash evaluates. "arithmetic" allows only whole numbers there, and "name" also
+ * plain names.
+ */
 export type Restriction = "arithmetic" | "name";
 
-/** Means itself in any quotes. */
+/** Matches text that needs no escaping inside any kind of quotes. */
 const INERT = /^[\w@%+=:,./-]+$/;
 
 export function joinWords(value: Value): string {
@@ -29,10 +32,10 @@ export function restrict(value: Value, restriction: Restriction): string {
   );
 }
 
-/** Writes text where these quotes are open, and leaves them open. */
+/** Quotes text for a place inside `quotes`. The same quotes are still open after the result. */
 export function quoteLiteral(text: string, quotes: Exclude<Quotes, "heredoc">): string {
   if (quotes !== "none" && INERT.test(text)) return text;
-  // Bash marks quoted text with \x01 and \x7f inside, and is known to mistake ours for its own; escapes are safe.
+  // Bash uses \x01 and \x7f as internal markers and can mangle literal ones, so control characters are escaped.
   if (/(?![\n\t])\p{Cc}/u.test(text)) return stepOut(quoteAnsi(text), quotes);
   const escaped = text.replace(/["$\\`]/g, "\\$&");
   if (quotes === "none") return `"${escaped}"`;
@@ -41,12 +44,12 @@ export function quoteLiteral(text: string, quotes: Exclude<Quotes, "heredoc">): 
   return quoteAnsi(text).slice(2, -1);
 }
 
-/** Writes a use of a variable where these quotes are open, and leaves them open. */
+/** Refers to a variable from a place inside `quotes`. The same quotes are still open after the result. */
 export function quoteVariable(name: string, quotes: Quotes): string {
   return quotes === "double" || quotes === "heredoc" ? `\${${name}}` : stepOut(`"$${name}"`, quotes);
 }
 
-/** Always one line of printable characters. */
+/** Quotes text as `$'…'`, on a single line. */
 export function quoteAnsi(text: string): string {
   const toEscape = (character: string) => {
     if (character === "\n") return "\\n";
@@ -59,7 +62,7 @@ export function quoteAnsi(text: string): string {
   return `$'${text.replace(/[\\'\p{Cc}]/gu, toEscape)}'`;
 }
 
-/** Closes the quotes, adds to the word, and opens them again. */
+/** Closes the open quotes, writes `word`, and opens the quotes again. */
 export function stepOut(word: string, quotes: Exclude<Quotes, "heredoc">): string {
   if (quotes === "none") return word;
   return quotes === "double" ? `"${word}"` : `'${word}${quotes === "ansi" ? "$'" : "'"}`;

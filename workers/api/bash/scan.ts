@@ -2,7 +2,14 @@ import { closeHeredocs, type Heredoc, openHeredoc } from "./heredoc.ts";
 import { HOLE, joinWords, type Quotes, type Restriction, type Value } from "./quote.ts";
 import { type Script, Writer, writePrelude } from "./writer.ts";
 
-// This file follows bash's syntax just far enough to know what surrounds each hole.
+// A value needs different quoting in different parts of a script, so this file follows bash's syntax just far enough
+// to know what surrounds each hole (the place of a value). For the value `it's`:
+//
+//   echo HOLE      becomes  echo "it's"
+//   echo 'HOLE'    becomes  echo 'it'\''s'
+//   echo $((HOLE)) is refused, because bash would evaluate the value
+//
+// A `scan` function copies one construct to the output. A `take` function does so only if that construct comes next.
 
 const WORD = String.raw`(?:"[^"]*"|'[^']*'|[^\s"'])+`;
 const COMPARISON = "-(?:eq|ne|lt|le|gt|ge)";
@@ -50,7 +57,7 @@ function scanCommands(writer: Writer, inSubstitution = false): void {
     } else if (writer.take(/\(/y)) {
       parentheses++;
     } else if (writer.take(/\)/y)) {
-      // In a case statement, a parenthesis with no partner ends a pattern.
+      // In a case statement, an unmatched parenthesis ends a pattern.
       if (parentheses > 0) parentheses--;
       else if (inSubstitution && cases === 0) return;
     } else if (writer.take(/[;&|]/y)) {
@@ -74,7 +81,7 @@ function findRestriction(writer: Writer, within: "[[" | "let" | undefined): Rest
 }
 
 function scanWord(writer: Writer, restriction: Restriction | undefined): void {
-  // The words of an array would end an assignment, and the second would be run as a command.
+  // In an assignment an array is joined into one word. Otherwise bash would run its second word as a command.
   const oneWord = Boolean(writer.peek(ASSIGNMENT));
   const scan = () => {
     if (writer.peek(ASSIGNED_ELEMENT)) {
@@ -120,7 +127,7 @@ function takeExpansion(writer: Writer, quotes: Quotes): boolean {
   return true;
 }
 
-/** Like bash, takes (( for two subshells unless its partner is )). */
+/** Copies an arithmetic expression. As in bash, a (( that is not closed by )) opens two subshells instead. */
 function takeArithmetic(writer: Writer, opening: RegExp): boolean {
   const match = writer.peek(opening)?.[0];
   if (!match) return false;
@@ -138,7 +145,7 @@ function takeArithmetic(writer: Writer, opening: RegExp): boolean {
   return true;
 }
 
-/** Scans to the partner of a bracket that has been copied. */
+/** Scans through the bracket that closes the opening bracket just copied. */
 function scanBracketed(writer: Writer, open: string, close: string): void {
   for (let depth = 1; depth > 0 && !writer.done; ) {
     if (takeQuoted(writer) || takeExpansion(writer, "none")) continue;
@@ -147,7 +154,7 @@ function scanBracketed(writer: Writer, open: string, close: string): void {
   }
 }
 
-/** The rest of ${…}. */
+/** Scans the rest of a ${…} whose opening has been copied. */
 function scanParameter(writer: Writer, quotes: Quotes): void {
   const outer = writer.script.restriction;
   writer.take(/[#!](?=[\w\0@*])/y);
@@ -156,7 +163,7 @@ function scanParameter(writer: Writer, quotes: Quotes): void {
     if (writer.take(/\[/y)) scanBracketed(writer, "[", "]");
   });
   const substitutes = writer.take(/:?[-=+?]/y);
-  // Between double quotes, the word of ${x:-word} takes single quotes as they are.
+  // Between double quotes, single quotes in the word of ${x:-word} are ordinary characters.
   const plainQuotes = substitutes && quotes !== "none";
   writer.nested(!substitutes && writer.peek(/:/y) ? "arithmetic" : outer, () => {
     while (!writer.done && !writer.take(/\}/y)) {

@@ -11,16 +11,17 @@ import {
   type Value,
 } from "./quote.ts";
 
-/** What all parts of one script share. */
+/** The state that all writers of one script share. Here-documents and backticks get writers of their own. */
 export interface Script {
   /** The values whose holes are still to come. */
   values: Value[];
-  /** Values that are set before the script's first command, and the names of their variables. */
+  /** Maps each value that is passed in a variable to that variable's name. */
   variables: Map<string, string>;
   /** How many substitutions and here-documents are open. */
   depth: number;
-  /** Set once we have met syntax that we might misread. */
+  /** True after syntax that the scanner might misread. From then on, every value is passed in a variable. */
   doubtful: boolean;
+  /** Which values are allowed at the current position. By default, any. */
   restriction?: Restriction;
 }
 
@@ -43,13 +44,13 @@ export class Writer {
     return this.position >= this.text.length;
   }
 
-  /** What a sticky pattern matches here. */
+  /** Matches a sticky pattern at the current position, without moving on. */
   peek(pattern: RegExp): RegExpExecArray | null {
     pattern.lastIndex = this.position;
     return pattern.exec(this.text);
   }
 
-  /** Copies what a sticky pattern matches here, which must not be a hole. */
+  /** Copies what a sticky pattern matches at the current position. The pattern must not match a hole. */
   take(pattern: RegExp): string | undefined {
     const match = this.peek(pattern)?.[0];
     if (match !== undefined) this.replace(match, match);
@@ -65,7 +66,7 @@ export class Writer {
   step(quotes: Quotes, oneWord = false): void {
     if (this.text[this.position] === HOLE) this.replace(HOLE, this.#fill(quotes, oneWord));
     else if (quotes === "single") this.take(/./sy);
-    // A lone $ or \ before a value must not join it.
+    // A lone $ or \ before a value is escaped, so that it cannot combine with the value.
     else if (quotes !== "ansi" && this.peek(/\$\0/y)) this.replace("$", "\\$");
     else if (this.peek(/\\\0/y)) this.replace("\\", "\\\\");
     else this.take(/\\.|./sy);
@@ -75,7 +76,7 @@ export class Writer {
     return this.script.values.shift() ?? "";
   }
 
-  /** Scans something that is nested in the script, or in which only some values may stand. */
+  /** Runs `scan` one level deeper, with `restriction` on the values that it meets. */
   nested(restriction: Restriction | undefined, scan: () => void): void {
     const outer = this.script.restriction;
     this.script.restriction = restriction;
@@ -95,12 +96,12 @@ export class Writer {
   #write(text: string, quotes: Quotes): string {
     const before = this.text.slice(Math.max(this.position - 256, 0), this.position);
     const joinsName = /[$~][\w\0]*$/.test(before);
-    // Unquoted, so that {1..N} works; but a number next to < or > would name a file descriptor.
+    // A number stays unquoted so that {1..N} works, except before < or >, where it would name a file descriptor.
     if (quotes === "none" && /^-?\d+$/.test(text) && !joinsName && !this.peek(/[\d\0]*[<>]/y)) return text;
     if (quotes === "heredoc" || this.script.depth > 0 || this.script.doubtful) {
       return quoteVariable(this.#nameVariable(text), quotes);
     }
-    // Keeps the value from continuing a variable's name, or an escape such as \x4.
+    // Separate quotes keep the value from continuing a variable's name, or an escape such as \x4.
     const apart = quotes === "ansi" || (quotes === "double" && joinsName);
     return apart ? stepOut(quoteLiteral(text, "none"), quotes) : quoteLiteral(text, quotes);
   }
@@ -114,12 +115,12 @@ export class Writer {
   }
 }
 
-/** Sets the script's variables on its first line, so that bash's line numbers hold. */
+/** Sets the script's variables on its first line, so that the line numbers in bash's errors stay right. */
 export function writePrelude({ variables }: Script): string {
   return [...variables].map(([text, name]) => `${name}=${quoteAnsi(text)}; `).join("");
 }
 
-/** FNV-1a. */
+/** The 32-bit FNV-1a hash, in base 36. */
 function hash(text: string): string {
   let bits = 0x811c9dc5;
   for (let index = 0; index < text.length; index++)

@@ -1,12 +1,12 @@
 import type { MomentRef } from "../../../protocol/history.ts";
-import type { Engine } from "../../engine.ts";
+import type { Backend } from "../../backend.ts";
 import { listFields, reshape, toEvent } from "./event.ts";
 import { compareRows, type Row, type Source } from "./source.ts";
 
-/** One event of history, and how each source has it, if it does. */
+/** For one event of history, each source's row, or undefined where a source lacks the event. */
 type Versions = (Row | undefined)[];
 
-/** Walks several sources in step, holding one row of each. */
+/** Merges several sources in the order of history, with only one row of each source in memory at a time. */
 function* align(
   sources: Source[],
   end: MomentRef,
@@ -23,7 +23,7 @@ function* align(
   }
 }
 
-/** Keeps an event, as the earliest source has it, depending on which sources have it. */
+/** Keeps the events whose versions pass `keep`. Each row comes from the first source that has the event. */
 export function combineRows(sources: Source[], keep: (versions: Versions) => unknown): Source {
   return {
     *rows(end, seen) {
@@ -47,21 +47,21 @@ export function distinctRows(sources: Source[]): Source {
   };
 }
 
-export function withLast(engine: Engine, source: Source, named: Map<string, Source>): Source {
+export function withLast(backend: Backend, source: Source, named: Map<string, Source>): Source {
   const names = [...named.keys()];
   return {
     *rows(end) {
       const last: Record<string, unknown> = {};
       for (const [, [own, ...others]] of align([source, ...named.values()], end, 0)) {
-        if (own) yield reshape(engine, own, { ...listFields(own), ...last });
         for (const [index, row] of others.entries()) if (row) last[`last_${names[index]}`] = row.value;
+        if (own) yield reshape(backend, own, { ...listFields(own), ...last });
       }
     },
   };
 }
 
 export function withNext(
-  engine: Engine,
+  backend: Backend,
   source: Source,
   named: Map<string, Source>,
   timeout = Infinity,
@@ -73,12 +73,12 @@ export function withNext(
       let emitted = 0;
       const answer = (earlier: Row, next: Row, with_next_type: string) => {
         const fields = { ...listFields(next), last_event: earlier.value, with_next_type };
-        return reshape(engine, next, fields, [...next.path, emitted++]);
+        return reshape(backend, next, fields, [...next.path, emitted++]);
       };
       function* expire(now: number): Generator<Row> {
         while (waiting.length > 0 && waiting[0].origin.moment.vtime + timeout < now) {
           const earlier = waiting.shift() as Row;
-          yield answer(earlier, createTimeout(engine, earlier, end, timeout), "timeout");
+          yield answer(earlier, createTimeout(backend, earlier, end, timeout), "timeout");
         }
       }
       for (const [first, [own, ...others]] of align([source, ...named.values()], end, 0)) {
@@ -96,9 +96,9 @@ export function withNext(
   };
 }
 
-/** An event that stands after all real ones of the step at which the time ran out. */
-function createTimeout(engine: Engine, { origin }: Row, end: MomentRef, timeout: number): Row {
-  const moment = engine.call("rewind", { moment: end.id, vtime: origin.moment.vtime + timeout });
+/** Makes the event that marks a timeout. It sorts after every real event of the step at which the time ran out. */
+function createTimeout(backend: Backend, { origin }: Row, end: MomentRef, timeout: number): Row {
+  const moment = backend.call("rewind", { moment: end.id, vtime: origin.moment.vtime + timeout });
   const event = { index: Number.MAX_SAFE_INTEGER, kind: origin.kind, moment, source: { name: "with_next" } };
-  return { origin: event, path: [], value: toEvent(engine, event) };
+  return { origin: event, path: [], value: toEvent(backend, event) };
 }

@@ -1,5 +1,5 @@
 import type { HistoryEvent } from "../../../protocol/history.ts";
-import type { Engine } from "../../engine.ts";
+import type { Backend } from "../../backend.ts";
 import { isRecord, type Reader, readArgument } from "../arguments.ts";
 import { documented } from "../help.ts";
 import { toJson } from "../inspect.ts";
@@ -22,17 +22,17 @@ const someFields: Reader<object> = {
 };
 
 export function toEvent(
-  engine: Engine,
+  backend: Backend,
   { moment, source, output_text, fields }: HistoryEvent,
 ): NotebookEvent {
   const event = fields ? createEvent({ ...fields }) : new NotebookEvent();
-  event.moment = new Moment(engine, moment);
+  event.moment = new Moment(backend, moment);
   event.source = source;
   if (output_text !== undefined) event.output_text = output_text;
   return event;
 }
 
-/** An event with these fields. It can be asked for the moment and source of `parent`, but does not list them. */
+/** Makes an event of these fields. A missing `moment` or `source` is taken from `parent`, and is not enumerable. */
 export function createEvent(fields: object, parent?: NotebookEvent): NotebookEvent {
   const event: NotebookEvent = Object.setPrototypeOf(fields, NotebookEvent.prototype);
   for (const name of parent ? ["moment", "source"] : []) {
@@ -41,21 +41,21 @@ export function createEvent(fields: object, parent?: NotebookEvent): NotebookEve
   return event;
 }
 
-/** A row whose value a verb has replaced. Plain objects become events again. */
-export function reshape(engine: Engine, row: Row, value: unknown, path: number[] = row.path): Row {
+/** Gives a row a new value, as `map` does. A plain object is turned into an event. */
+export function reshape(backend: Backend, row: Row, value: unknown, path: number[] = row.path): Row {
   const plain = isRecord(value) && Object.getPrototypeOf(value) === Object.prototype;
   if (!plain) return { origin: row.origin, path, value };
-  const parent = row.value instanceof NotebookEvent ? row.value : toEvent(engine, row.origin);
+  const parent = row.value instanceof NotebookEvent ? row.value : toEvent(backend, row.origin);
   return { origin: row.origin, path, value: createEvent({ ...value }, parent) };
 }
 
-/** The fields of a row, even if `map` left only a string or a number of it. */
+/** Gives a row's fields. A string from `map` becomes `output_text`, and any other bare value becomes `value`. */
 export function listFields({ value }: Row): Record<string, unknown> {
   if (isRecord(value)) return value;
   return typeof value === "string" ? { output_text: value } : { value };
 }
 
-/** A row as the server keeps it, at a position of its list. */
+/** Converts a row to the form that `keep_events` stores. `index` is the row's position in its list. */
 export function toHistoryEvent(row: Row, index: number): HistoryEvent {
   const { moment: _moment, source: _source, ...fields } = listFields(row);
   const { kind, moment, source } = row.origin;

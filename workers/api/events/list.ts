@@ -1,5 +1,5 @@
 import type { Output } from "../../../protocol/output.ts";
-import type { Engine } from "../../engine.ts";
+import type { Backend } from "../../backend.ts";
 import { aFunction, aNumber, readArgument } from "../arguments.ts";
 import { documented } from "../help.ts";
 import { type Branch, type Moment, toRef } from "../moment.ts";
@@ -8,20 +8,20 @@ import { toEvent } from "./event.ts";
 import { keepRows, readEvents, toQuery } from "./query.ts";
 import type { Source } from "./source.ts";
 
-/** How many events `at` keeps at hand, so that a loop over indexes does not ask for each. */
-const WINDOW = 1000;
+/** How many events `at` reads at once, so that a loop over indexes does not call the server for each event. */
+const WINDOW_EVENTS = 1000;
 
-/** What `up_to` gives. It holds no more than a page of events at a time. */
+/** The events of a set in one history, as `up_to` gives them. Only a page of them is in memory at a time. */
 export class EventList {
-  readonly #engine: Engine;
+  readonly #backend: Backend;
   readonly #source: Source;
   readonly #end: Moment;
   readonly #branch: Branch | undefined;
   #length: number | undefined;
   #window: { start: number; values: unknown[] } | undefined;
 
-  constructor(engine: Engine, source: Source, end: Moment, branch: Branch | undefined) {
-    this.#engine = engine;
+  constructor(backend: Backend, source: Source, end: Moment, branch: Branch | undefined) {
+    this.#backend = backend;
     this.#source = source;
     this.#end = end;
     this.#branch = branch;
@@ -35,8 +35,9 @@ export class EventList {
   at(position: unknown): unknown {
     const index = this.#resolve("at", position);
     if (index < 0) return undefined;
-    const start = index - (index % WINDOW);
-    if (this.#window?.start !== start) this.#window = { start, values: this.slice(start, start + WINDOW) };
+    const start = index - (index % WINDOW_EVENTS);
+    if (this.#window?.start !== start)
+      this.#window = { start, values: this.slice(start, start + WINDOW_EVENTS) };
     return this.#window.values[index - start];
   }
 
@@ -99,13 +100,13 @@ export class EventList {
     return {
       kind: "events",
       moment,
-      query: filters ? toQuery(moment, filters) : keepRows(this.#engine, rows(moment, 0)),
+      query: filters ? toQuery(moment, filters) : keepRows(this.#backend, rows(moment, 0)),
     };
   }
 
   #count(): number {
     const { filters } = this.#source;
-    if (filters) return this.#engine.call("count_events", { query: toQuery(toRef(this.#end), filters) });
+    if (filters) return this.#backend.call("count_events", { query: toQuery(toRef(this.#end), filters) });
     let count = 0;
     for (const _ of this) count++;
     return count;
@@ -120,8 +121,8 @@ export class EventList {
     const end = toRef(this.#end);
     const { filters, rows } = this.#source;
     if (filters) {
-      for (const event of readEvents(this.#engine, toQuery(end, filters), { offset }))
-        yield toEvent(this.#engine, event);
+      for (const event of readEvents(this.#backend, toQuery(end, filters), { offset }))
+        yield toEvent(this.#backend, event);
     } else {
       let index = 0;
       for (const row of rows(end, 0)) if (index++ >= offset) yield row.value;

@@ -1,4 +1,4 @@
-import type { Engine } from "../../engine.ts";
+import type { Backend } from "../../backend.ts";
 import {
   aDuration,
   aFunction,
@@ -22,20 +22,20 @@ import { aSource, SOURCE, type Source } from "./source.ts";
 import { filterRows, flatmapRows, foldRows, mapRows, type TextFields, testText } from "./transform.ts";
 
 export class EventSet {
-  readonly #engine: Engine;
+  readonly #backend: Backend;
   readonly #source: Source;
-  /** The branch of the process that the events belong to, which lets them be printed without `up_to`. */
-  readonly #home: Branch | undefined;
+  /** For the events of a process, that process's branch. Such a set can be printed without `up_to`. */
+  readonly #processBranch: Branch | undefined;
 
-  constructor(engine: Engine, source: Source, home?: Branch) {
-    this.#engine = engine;
+  constructor(backend: Backend, source: Source, processBranch?: Branch) {
+    this.#backend = backend;
     this.#source = source;
-    this.#home = home;
+    this.#processBranch = processBranch;
   }
 
   up_to(end: unknown): EventList {
     const moment = readArgument("up_to", end, aMoment);
-    return new EventList(this.#engine, this.#source, moment, end instanceof Branch ? end : undefined);
+    return new EventList(this.#backend, this.#source, moment, end instanceof Branch ? end : undefined);
   }
 
   matches(fields: unknown): EventSet {
@@ -63,22 +63,24 @@ export class EventSet {
 
   map(given: unknown): EventSet {
     const change = readArgument("map", given, aFunction);
-    return this.#derive(mapRows(this.#engine, this.#source, (row) => change(row.value)));
+    return this.#derive(mapRows(this.#backend, this.#source, (row) => change(row.value)));
   }
 
   flatmap(change: unknown): EventSet {
-    return this.#derive(flatmapRows(this.#engine, this.#source, readArgument("flatmap", change, aFunction)));
+    return this.#derive(flatmapRows(this.#backend, this.#source, readArgument("flatmap", change, aFunction)));
   }
 
   fold(step: unknown, initial: unknown): EventSet {
-    return this.#derive(foldRows(this.#engine, this.#source, readArgument("fold", step, aFunction), initial));
+    return this.#derive(
+      foldRows(this.#backend, this.#source, readArgument("fold", step, aFunction), initial),
+    );
   }
 
   narrow(fields: unknown): EventSet {
     const names = readArgument("narrow", fields, fieldNames);
     const pick = (all: object) =>
       Object.fromEntries(Object.entries(all).filter(([name]) => names.includes(name)));
-    return this.#derive(mapRows(this.#engine, this.#source, (row) => pick(listFields(row))));
+    return this.#derive(mapRows(this.#backend, this.#source, (row) => pick(listFields(row))));
   }
 
   union(...others: unknown[]): EventSet {
@@ -98,14 +100,14 @@ export class EventSet {
   }
 
   with_last(sets: unknown): EventSet {
-    return this.#derive(withLast(this.#engine, this.#source, readArgument("with_last", sets, namedSources)));
+    return this.#derive(withLast(this.#backend, this.#source, readArgument("with_last", sets, namedSources)));
   }
 
   with_next(sets: unknown, timeout?: unknown): EventSet {
     const named = readArgument("with_next", sets, namedSources);
     const seconds =
       timeout === undefined ? undefined : readArgument("with_next, after its sets,", timeout, aDuration);
-    return this.#derive(withNext(this.#engine, this.#source, named, seconds));
+    return this.#derive(withNext(this.#backend, this.#source, named, seconds));
   }
 
   get length(): never {
@@ -125,17 +127,18 @@ export class EventSet {
   }
 
   [VIEW](): View {
-    if (!this.#home) throw needsEnd();
-    return this.up_to(this.#home)[VIEW]();
+    if (!this.#processBranch) throw needsEnd();
+    return this.up_to(this.#processBranch)[VIEW]();
   }
 
   #derive(source: Source): EventSet {
-    return new EventSet(this.#engine, source, this.#home);
+    return new EventSet(this.#backend, source, this.#processBranch);
   }
 
   #keep(how: "matches" | "contains", wanted: TextFields): EventSet {
     const { filters, once } = this.#source;
-    if (filters) return this.#derive({ ...querySource(this.#engine, [...filters, { [how]: wanted }]), once });
+    if (filters)
+      return this.#derive({ ...querySource(this.#backend, [...filters, { [how]: wanted }]), once });
     return this.#derive(filterRows(this.#source, (row) => testText(row, how, wanted)));
   }
 

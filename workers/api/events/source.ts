@@ -4,21 +4,21 @@ import type { Reader } from "../arguments.ts";
 
 /** One member of an event set. */
 export interface Row {
-  /** The event that it came from, which gives it its place in history. */
+  /** The event that the row came from, which gives the row its position in history. */
   origin: HistoryEvent;
-  /** Tells apart the rows that came from one event. */
+  /** Orders the rows that came from the same event. Each `flatmap` or `fold` appends the row's index in its result. */
   path: number[];
   /** What the notebook sees. */
   value: unknown;
 }
 
-/** What lies behind an event set. */
+/** Produces the rows of an event set, for any history. */
 export interface Source {
-  /** In order, up to `end`. The caller has seen the first `seen` events of history, so those may be left out. */
+  /** Gives the rows up to `end`, in order. Rows from the first `seen` events of the history may be left out. */
   rows(end: MomentRef, seen: number): Iterable<Row>;
-  /** Present when the server can compute the set by itself. */
+  /** The filters that describe the set. They are present only if the server can compute the set by itself. */
   filters?: EventFilter[];
-  /** No history holds more than one such event. */
+  /** True if no history has more than one row, as with the exit of a process. */
   once?: boolean;
 }
 
@@ -30,7 +30,7 @@ export const aSource: Reader<Source> = {
   read: (value) => (value as { [SOURCE]?: Source } | null | undefined)?.[SOURCE],
 };
 
-/** The order of history. Zero means the same event. */
+/** Compares two rows by their order in history. Zero means that they stand for the same event. */
 export function compareRows(a: Row, b: Row): number {
   const order = a.origin.moment.step - b.origin.moment.step || a.origin.index - b.origin.index;
   if (order) return order;

@@ -1,4 +1,4 @@
-import type { Engine } from "../../engine.ts";
+import type { Backend } from "../../backend.ts";
 import { type Callback, inputError, isRecord } from "../arguments.ts";
 import { describeBriefly } from "../inspect.ts";
 import { listFields, reshape } from "./event.ts";
@@ -20,7 +20,7 @@ export function filterRows(source: Source, test: (row: Row) => unknown): Source 
   };
 }
 
-/** What the server's filters of the same names do, for sets that it cannot compute. */
+/** Tests a row as the server's `matches` and `contains` filters would, for sets that the server cannot compute. */
 export function testText(row: Row, how: "matches" | "contains", wanted: TextFields): boolean {
   const fields = listFields(row);
   const source = isRecord(fields.source) ? fields.source : row.origin.source;
@@ -36,27 +36,27 @@ export function testText(row: Row, how: "matches" | "contains", wanted: TextFiel
   });
 }
 
-export function mapRows(engine: Engine, source: Source, change: (row: Row) => unknown): Source {
+export function mapRows(backend: Backend, source: Source, change: (row: Row) => unknown): Source {
   return {
     once: source.once,
     *rows(end, seen) {
-      for (const row of source.rows(end, seen)) yield reshape(engine, row, change(row));
+      for (const row of source.rows(end, seen)) yield reshape(backend, row, change(row));
     },
   };
 }
 
-export function flatmapRows(engine: Engine, source: Source, change: Callback): Source {
+export function flatmapRows(backend: Backend, source: Source, change: Callback): Source {
   return {
     *rows(end, seen) {
-      for (const row of source.rows(end, seen)) yield* spread(engine, row, change(row.value));
+      for (const row of source.rows(end, seen)) yield* spread(backend, row, change(row.value));
     },
   };
 }
 
-export function foldRows(engine: Engine, source: Source, step: Callback, initial: unknown): Source {
+export function foldRows(backend: Backend, source: Source, step: Callback, initial: unknown): Source {
   return {
     *rows(end) {
-      // A set is read many times, so a step that alters its state must not alter the initial one.
+      // A set may be read many times, and `step` may alter its state, so each reading starts from a copy.
       let state = copyData(initial);
       for (const row of source.rows(end, 0)) {
         const result = step(state, row.value);
@@ -66,18 +66,18 @@ export function foldRows(engine: Engine, source: Source, step: Callback, initial
           );
         }
         state = result[1];
-        yield* spread(engine, row, result[0]);
+        yield* spread(backend, row, result[0]);
       }
     },
   };
 }
 
-function spread(engine: Engine, row: Row, result: unknown): Row[] {
+function spread(backend: Backend, row: Row, result: unknown): Row[] {
   const values = Array.isArray(result) ? result : result === undefined || result === null ? [] : [result];
-  return values.map((value, index) => reshape(engine, row, value, [...row.path, index]));
+  return values.map((value, index) => reshape(backend, row, value, [...row.path, index]));
 }
 
-/** Unlike `structuredClone`, this lets moments and functions through. */
+/** Copies plain data deeply. Unlike `structuredClone`, it keeps moments and functions as they are. */
 function copyData(value: unknown): unknown {
   if (Array.isArray(value)) return value.map(copyData);
   if (value instanceof Set) return new Set(value);
