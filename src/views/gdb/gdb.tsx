@@ -1,5 +1,5 @@
 import type { JSX } from "preact";
-import { useEffect, useLayoutEffect, useRef, useState } from "preact/hooks";
+import { useLayoutEffect, useRef, useState } from "preact/hooks";
 import { showControls } from "../../../display/ansi.ts";
 import { formatTime } from "../../../display/format.ts";
 import { formatGdbTitle } from "../../../display/outputs/gdb.tsx";
@@ -7,9 +7,8 @@ import type { GdbStop, GdbTarget } from "../../../protocol/gdb.ts";
 import { connectGdb, type GdbEvent } from "../../connection/terminal.ts";
 import { select } from "../../state/selection.ts";
 import { Button } from "../../widgets/button.tsx";
-import { useSize } from "../../widgets/hooks.ts";
 import { Icon } from "../../widgets/icon.tsx";
-import { openScreen, type Screen } from "../terminal/xterm.ts";
+import { useScreen } from "../terminal/use-screen.ts";
 import "./gdb.css";
 
 interface State {
@@ -62,31 +61,10 @@ function Stops({ stops, container }: Pick<State, "stops"> & { container: string 
 
 /** A gdb, which lasts as long as this component. */
 export function Gdb({ target, onClose }: { target: GdbTarget; onClose(): void }): JSX.Element {
-  const frame = useRef<HTMLDivElement>(null);
-  const element = useRef<HTMLDivElement>(null);
-  const screen = useRef<Screen>(null);
   const [{ status, work, stops, problem }, setState] = useState<State>({ status: "starting", stops: [] });
-  const { width, height } = useSize(element);
-
-  useLayoutEffect(() => {
-    const opened = openScreen(element.current as HTMLElement, { cursorBlink: true, scrollback: 5000 });
-    screen.current = opened;
-    opened.fit.fit();
-    opened.terminal.focus();
-    opened.terminal.attachCustomKeyEventHandler((event) => {
-      const isLeaving = (event.ctrlKey || event.metaKey) && event.shiftKey && event.code === "KeyX";
-      if (isLeaving) frame.current?.querySelector("button")?.focus();
-      return !isLeaving;
-    });
-    const disconnect = connectGdb(opened.terminal, target, (event) =>
-      setState((state) => applyEvent(state, event)),
-    );
-    return () => {
-      disconnect();
-      opened.dispose();
-    };
-  }, []);
-  useEffect(() => screen.current?.fit.fit(), [width, height]);
+  const { frame, element } = useScreen((terminal) =>
+    connectGdb(terminal, target, (event) => setState((state) => applyEvent(state, event))),
+  );
 
   return (
     <div class="column shell gdb" ref={frame}>

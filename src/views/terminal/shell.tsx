@@ -1,5 +1,5 @@
 import type { JSX } from "preact";
-import { useEffect, useLayoutEffect, useRef, useState } from "preact/hooks";
+import { useRef, useState } from "preact/hooks";
 import { showControls } from "../../../display/ansi.ts";
 import { findColor } from "../../../display/colors.ts";
 import { formatContainer, formatTime } from "../../../display/format.ts";
@@ -8,9 +8,8 @@ import type { Clock } from "../../../protocol/http-sockets.ts";
 import { connectShell, type ShellConnection, type ShellEvent } from "../../connection/terminal.ts";
 import { terminalTips } from "../../state/timeline/tree.ts";
 import { Button } from "../../widgets/button.tsx";
-import { useSize } from "../../widgets/hooks.ts";
 import { insertMoment } from "../moment/actions.tsx";
-import { openScreen, type Screen } from "./xterm.ts";
+import { useScreen } from "./use-screen.ts";
 
 interface Props {
   moment: MomentRef;
@@ -51,29 +50,15 @@ function applyEvent(state: State, event: ShellEvent): State {
 
 /** An interactive shell, which lasts as long as this component. */
 export function Shell({ moment, container, onClose }: Props): JSX.Element {
-  const frame = useRef<HTMLDivElement>(null);
-  const element = useRef<HTMLDivElement>(null);
-  const screen = useRef<Screen>(null);
   const connection = useRef<ShellConnection>(null);
   const [{ now, clock, status, problem }, setState] = useState<State>({
     now: moment,
     clock: "command",
     status: "starting",
   });
-  const { width, height } = useSize(element);
-
-  useLayoutEffect(() => {
+  const { frame, element, focus } = useScreen((terminal) => {
     const key = ++lastKey;
-    const opened = openScreen(element.current as HTMLElement, { cursorBlink: true, scrollback: 5000 });
-    screen.current = opened;
-    opened.fit.fit();
-    opened.terminal.focus();
-    opened.terminal.attachCustomKeyEventHandler((event) => {
-      const isLeaving = (event.ctrlKey || event.metaKey) && event.shiftKey && event.code === "KeyX";
-      if (isLeaving) frame.current?.querySelector("button")?.focus();
-      return !isLeaving;
-    });
-    connection.current = connectShell(opened.terminal, moment.id, container, (event) => {
+    connection.current = connectShell(terminal, moment.id, container, (event) => {
       setState((state) => applyEvent(state, event));
       if (event.type === "moment") terminalTips.value = { ...terminalTips.value, [key]: event.moment };
     });
@@ -81,14 +66,12 @@ export function Shell({ moment, container, onClose }: Props): JSX.Element {
       connection.current?.close();
       const { [key]: _, ...others } = terminalTips.value;
       terminalTips.value = others;
-      opened.dispose();
     };
-  }, []);
-  useEffect(() => screen.current?.fit.fit(), [width, height]);
+  });
 
   const control: ShellConnection["send"] = (request) => {
     connection.current?.send(request);
-    screen.current?.terminal.focus();
+    focus();
   };
   const isLive = status === "live";
 
