@@ -32,7 +32,7 @@ function warnOfFaults({ faults, faults_by_kind }: Facts, { allowed_faults: allow
   const needsTwo = missing.some((choice) => findFaultType(choice) === "network");
   return [
     `No ${faults === 0 ? "" : `${missing.join(" or ")} `}fault was injected, though x-multiverse.faults allows ` +
-      `${missing.join(", ")}. Search for longer${needsTwo ? "; network faults also need two running containers" : ""}.`,
+      `${missing.join(", ")}. Search for longer${needsTwo ? "; network faults also need two running containers that are not spared" : ""}.`,
   ];
 }
 
