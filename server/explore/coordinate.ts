@@ -2,14 +2,16 @@
 // A report is another matter: no finding or example enters it until the coordinator's own VM has repeated it.
 import { isDeepStrictEqual } from "node:util";
 import pLimit from "p-limit";
+import type { MomentRef } from "../../protocol/history.ts";
 import { DIRECTOR_VERSION } from "../director/state.ts";
 import type { Task } from "../host/task.ts";
 import { readManifest } from "../store/manifests.ts";
 import { requireMoment } from "../store/moments.ts";
 import { listNewEvidence, tallyAll, warn } from "./exploration.ts";
-import { type Claim, describeParting, type Fleet } from "./fleet.ts";
+import { type Claim, describeParting, type Fleet, type MeasureDetour } from "./fleet.ts";
 import type { Outcome, RolloutOrder } from "./job-messages.ts";
 import { type JobThread, startJobThread } from "./job-thread.ts";
+import { allowDetours } from "./near-starts.ts";
 import type { Observation } from "./observations.ts";
 import { isViolation } from "./properties.ts";
 import { addLegs, distrust, findRouteTo, forgetStarts } from "./remote-starts.ts";
@@ -35,6 +37,8 @@ export async function coordinate(run: Run, fleet: Fleet, task: Task): Promise<vo
   const inTurn = pLimit(1);
   const cutter = new AbortController();
   const dropped = new Set<string | undefined>();
+  /** Each plan weighs every start, so their routes are remembered. */
+  const routes = new WeakMap<MomentRef, Leg[]>();
   let thread: JobThread | undefined;
 
   function drop(worker: string, where: string): void {
@@ -126,6 +130,21 @@ export async function coordinate(run: Run, fleet: Fleet, task: Task): Promise<vo
     else await inTurn(() => confirm(job, route, rest));
   }
 
+  function planFor(measureDetour: MeasureDetour): ReturnType<Run["plan"]> {
+    function measure(start: MomentRef): number {
+      if (!routes.has(start)) routes.set(start, findRouteTo(store, exploration, start));
+      return measureDetour(start, routes.get(start) as Leg[]);
+    }
+    const meanSeconds = exploration.virtual_seconds / Math.max(exploration.rollouts, 1);
+    const workers = fleet.countWorkers();
+    const isNear = allowDetours({ measureDetour: measure, workers, meanSeconds, chance: Math.random() });
+    try {
+      return run.plan(fleet.countSlots(), isNear);
+    } catch (error) {
+      return void run.fail(error);
+    }
+  }
+
   function stop(): void {
     fleet.recall();
     if (run.isCutShort()) cutter.abort();
@@ -135,8 +154,8 @@ export async function coordinate(run: Run, fleet: Fleet, task: Task): Promise<vo
   for (const signal of [run.signal, task.signal]) signal?.addEventListener("abort", stop);
   const running = new Set<Promise<unknown>>();
   for (;;) {
-    await fleet.waitForRoom(run.signal);
-    const planned = run.signal.aborted ? undefined : run.plan(fleet.countSlots());
+    const measureDetour = await fleet.waitForRoom(run.signal);
+    const planned = measureDetour && planFor(measureDetour);
     if (!planned) break;
     const done: Promise<unknown> = perform(planned.order, planned.finish)
       .catch((error) => {

@@ -1,20 +1,24 @@
 // The workers of a queue, as the search, causality and shrinking see them. server/queue has the rest.
 import { MultiverseError } from "../../protocol/errors.ts";
+import type { MomentRef } from "../../protocol/history.ts";
 import type { Task } from "../host/task.ts";
 import type { Store } from "../store/database.ts";
 import type { Moment } from "../store/moments.ts";
 import { findOrigin, type Order, type Outcome } from "./job-messages.ts";
-import { findRoute } from "./route.ts";
+import { findRoute, type Leg } from "./route.ts";
 
 /** What a worker says came of an order. */
 export type Claim = Outcome & { worker: string };
+
+/** The virtual seconds that one worker would replay to reach `origin`, beyond what the nearest worker would. */
+export type MeasureDetour = (origin: MomentRef, route: Leg[]) => number;
 
 export interface Fleet {
   countWorkers(): number;
   /** How many orders the workers can run at once. It changes as they come and go. */
   countSlots(): number;
-  /** Waits until one more order would soon be run, or `signal` aborts. */
-  waitForRoom(signal: AbortSignal): Promise<void>;
+  /** Waits until a worker has room for an order, and gives that one's detours. It gives nothing once `signal` aborts. */
+  waitForRoom(signal: AbortSignal): Promise<MeasureDetour | undefined>;
   /**
    * Has some worker run the order, and another if that one dies or fails. It gives nothing if the order was recalled
    * before anything came of it.

@@ -8,7 +8,7 @@ import { explainFinding } from "./explain.ts";
 import { describeProgress, type Exploration } from "./exploration.ts";
 import type { Outcome, RolloutOrder } from "./job-messages.ts";
 import { createKeeper, type Keeper } from "./keeper.ts";
-import { type Job, learn, planJob, type Search, WHOLE_TEST } from "./search.ts";
+import { type IsNear, type Job, learn, planJob, type Search, WHOLE_TEST } from "./search.ts";
 
 export interface RunOptions {
   /** How long to search after set-up, in real seconds. */
@@ -20,7 +20,7 @@ export interface RunOptions {
   /** Ends the run after this many rollouts. */
   rollouts?: number;
   /** Chooses each rollout in place of the search's own policy, so that a benchmark can compare the two. */
-  plan?(search: Search): Job;
+  plan?(search: Search, isNear?: IsNear): Job;
   /** Called at the start, at each finding, and at least every second. `workers` is set if the search has a queue. */
   onReport?(report: TriageReport, seconds: number, workers?: number): void;
 }
@@ -35,7 +35,7 @@ export interface Run {
    * Gives nothing once the run has had all of its rollouts. `slots` is how many can run at once, and `finish` must be
    * called when this one is over.
    */
-  plan(slots: number): { order: RolloutOrder; finish(): void } | undefined;
+  plan(slots: number, isNear?: IsNear): { order: RolloutOrder; finish(): void } | undefined;
   /** Counts a finished rollout, and lets the search learn from it. It tallies no observation. */
   absorb(job: Job, outcome: Outcome): void;
   /** Saves any new finding, reports progress, and stops the run if it is time to. */
@@ -133,9 +133,9 @@ export function beginRun(
     }
   }
 
-  function plan(slots: number): ReturnType<Run["plan"]> {
+  function plan(slots: number, isNear?: IsNear): ReturnType<Run["plan"]> {
     if (stopper.signal.aborted || planned++ >= (options.rollouts ?? Infinity)) return undefined;
-    const job = (options.plan ?? planJob)(exploration.search);
+    const job = (options.plan ?? planJob)(exploration.search, isNear);
     const isWhole = job.seconds === WHOLE_TEST.seconds && wholeTests < slots / SLOTS_PER_WHOLE_TEST;
     wholeTests += Number(isWhole);
     const maxCpuSeconds = isWhole

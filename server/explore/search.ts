@@ -57,6 +57,9 @@ export interface Job {
   followsCode?: true;
 }
 
+/** Whether a rollout of this many virtual seconds is worth the way to that start. */
+export type IsNear = (start: MomentRef, seconds: number) => boolean;
+
 interface Feature {
   key: string;
   score: number;
@@ -157,36 +160,40 @@ function drawPace(chance: number): Pick<Job, "pace"> {
 }
 
 /** Favours the rollouts that found new code most recently, since those have got furthest. */
-function planCodeJob(search: Search): Job | undefined {
+function planCodeJob(search: Search, isNear: IsNear): Job | undefined {
   const starts = [...search.starts.values()].filter(isAtCode);
   const newestFirst = [...new Set(starts.map(({ moment }) => moment.input_hash))].reverse();
   const findWeight = ({ moment, picks }: Start): number =>
     1 / (1 + newestFirst.indexOf(moment.input_hash)) ** 2 / (CODE.patience + picks);
   const { chances, seed } = drawChances(search, `code ${search.code_jobs}`);
-  const start = pickStart(starts, findWeight, chances[0]);
-  if (!start) return undefined;
   const seconds = CODE.lengths[Math.min(Math.floor(-Math.log2(chances[1])), CODE.lengths.length - 1)];
+  const near = starts.filter(({ moment }) => isNear(moment, seconds + CODE.overhead));
+  const start = pickStart(near, findWeight, chances[0]);
+  if (!start) return undefined;
   search.code_jobs++;
   search.code_credit -= seconds + CODE.overhead + (start.picks++ === 0 ? (start.replay ?? 0) : 0);
   return { start: start.moment, seed, seconds, ...drawPace(chances[3]), followsCode: true };
 }
 
 /** Chooses the next rollout's start, seed, length and pace. */
-export function planJob(search: Search): Job {
-  const codeJob = search.code_credit > 0 && planCodeJob(search);
+export function planJob(search: Search, isNear: IsNear = () => true): Job {
+  const codeJob = search.code_credit > 0 && planCodeJob(search, isNear);
   if (codeJob) return codeJob;
   const number = search.jobs++;
   const { chances, seed } = drawChances(search, number);
   const [whether, which, length, storm] = chances;
-  const starts = [...search.starts.values()].filter((one) => !isAtCode(one));
+  const isWhole = search.ends && number % WHOLE_TEST.every === 0;
+  const drawSeconds = (lengths: number[]): number =>
+    isWhole ? WHOLE_TEST.seconds : lengths[Math.floor(length * lengths.length)];
+  const starts = [...search.starts.values()].filter(
+    (one) => !isAtCode(one) && isNear(one.moment, drawSeconds(LENGTHS.fromStart)),
+  );
   const start = whether < ROOT_SHARE ? undefined : pickStart(starts, weigh, which);
   if (start) {
     start.picks++;
     start.tries++;
   }
-  const lengths = start ? LENGTHS.fromStart : LENGTHS.fromRoot;
-  const isWhole = search.ends && number % WHOLE_TEST.every === 0;
-  const seconds = isWhole ? WHOLE_TEST.seconds : lengths[Math.floor(length * lengths.length)];
+  const seconds = drawSeconds(start ? LENGTHS.fromStart : LENGTHS.fromRoot);
   return { start: start?.moment ?? search.root, seed, seconds, ...drawPace(storm) };
 }
 

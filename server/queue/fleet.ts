@@ -4,7 +4,13 @@ import { EventEmitter, once } from "node:events";
 import { formatLine } from "../../display/format.ts";
 import { MultiverseError, toFailure } from "../../protocol/errors.ts";
 import { type Claim, describeParting, type Fleet } from "../explore/fleet.ts";
-import { createOutcome, type Order, type Outcome, receiveOutcome } from "../explore/job-messages.ts";
+import {
+  createOutcome,
+  findOrigin,
+  type Order,
+  type Outcome,
+  receiveOutcome,
+} from "../explore/job-messages.ts";
 import type { Task } from "../host/task.ts";
 import { parseAddress } from "./address.ts";
 import type { Offer } from "./base.ts";
@@ -12,11 +18,11 @@ import { serveBlobs } from "./blobs.ts";
 import { joinQueue, type QueueOptions, SILENT_BEATS, watchSilence } from "./member.ts";
 import { describeRelease, type Entry, type Reply, type ToCoordinator, type ToWorker } from "./messages.ts";
 import {
-  beginWarmth,
-  CHOICES,
+  beginFleetWarmth,
   chooseMatch,
-  countPlaces,
+  listOpen,
   listStops,
+  measureDetour,
   noteRollout,
   type Taker,
   type Waiting,
@@ -63,6 +69,7 @@ export async function leadFleet(
   const dropped = new Set<string>();
   /** What each message that awaits its reply was sent for. One without an errand asked for the base. */
   const sent = new Map<number, { hand: Hand; errand?: Errand }>();
+  const fleetWarmth = beginFleetWarmth();
   const changes = new EventEmitter();
   const listSilent = watchSilence(SILENT_BEATS);
   let waiting: Errand[] = [];
@@ -112,6 +119,7 @@ export async function leadFleet(
   /** Forgets a worker, and takes back its orders. If it is still in the roster, it will be met anew. */
   function dismiss(hand: Hand, error?: Error): void {
     hands.delete(hand.name);
+    fleetWarmth.leave(hand.warmth);
     for (const ticket of [...hand.tickets].reverse()) {
       const { errand } = sent.get(ticket) ?? {};
       sent.delete(ticket);
@@ -173,7 +181,7 @@ export async function leadFleet(
       drop(name, `it runs release ${formatLine(String(itsRelease))}, and the coordinator ${release}`);
       return;
     }
-    const state = { isReady: false, tickets: new Set<number>(), warmth: beginWarmth(), errorsInARow: 0 };
+    const state = { isReady: false, tickets: new Set<number>(), warmth: fleetWarmth.join(), errorsInARow: 0 };
     const hand = { name, jobs, life: itsLife, ...state };
     hands.set(name, hand);
     send(hand);
@@ -226,24 +234,24 @@ export async function leadFleet(
     setTimeout(giveUp, SILENT_BEATS * member.beatMs).unref();
   }
 
-  /** A few orders more than the workers can hold are kept waiting, so that each worker has a choice. */
-  function hasRoom(): boolean {
-    const free = ready.reduce((sum, hand) => sum + countPlaces(hand) - hand.tickets.size, 0);
-    return waiting.length < free + Math.min(2 * (ready.length - 1), CHOICES);
-  }
-
   task.signal?.addEventListener("abort", recall);
   member.repeat(member.beatMs, takeRoll);
   return {
     countWorkers: () => ready.length,
     countSlots: () => ready.reduce((sum, { jobs }) => sum + jobs, 0),
     async waitForRoom(signal) {
-      while (!signal.aborted && !hasRoom()) await once(changes, "change", { signal }).catch(() => {});
+      while (!signal.aborted) {
+        const [next] = listOpen(ready);
+        if (next) return (origin, route) => measureDetour(next.warmth, fleetWarmth, listStops(origin, route));
+        await once(changes, "change", { signal }).catch(() => {});
+      }
+      return undefined;
     },
     run: (order) =>
       new Promise((settle) => {
         if (task.signal?.aborted) return settle(undefined);
-        waiting.push({ order, stops: listStops(order), passed: 0, mishaps: 0, settle });
+        const stops = listStops(findOrigin(order), order.route);
+        waiting.push({ order, stops, passed: 0, mishaps: 0, settle });
         dispatch();
       }),
     recall,

@@ -1,9 +1,8 @@
-import { createHash } from "node:crypto";
 import { expect, test } from "vitest";
 import { estimate, findJumps, traceCurve } from "../../server/explore/curve.ts";
 import { beginSearch, learn, planJob } from "../../server/explore/search.ts";
+import { draw, placeInVault, tryVault } from "./vault-model.ts";
 
-const draw = (...parts) => createHash("sha256").update(parts.join()).digest().readUInt32LE() / 2 ** 32;
 const at = (input_hash, step) => ({ id: `${input_hash}-${step}`, input_hash, step, vtime: step });
 
 /** How many rollouts it takes to make eight choices of one in four, when `signal` tells of each. */
@@ -30,31 +29,14 @@ test.each([
   expect(countRollouts(0, undefined, 2000)).toBe(Infinity);
 });
 
-/**
- * The virtual seconds that it takes to open test/fixtures/vault.c, in a model of it. Each step tries a digit. A right
- * one runs the next wheel's first code, and any try at that wheel its second, so the last new code is mostly a dead end.
- */
+/** The virtual seconds that it takes to open the vault. */
 function timeVault(seed, hasCoverage, most) {
-  const place = (input_hash, step, wheel) => ({ ...at(input_hash, step), vtime: step / 50, wheel });
-  const search = beginSearch(place(`root${seed}`, 0, 0), false);
-  let seconds = 0;
-  while (seconds < most) {
+  const search = beginSearch(placeInVault(`root${seed}`, 0, 0), false);
+  for (let seconds = 0; seconds < most; ) {
     const job = planJob(search);
-    const seen = new Map();
-    let { step, wheel } = job.start;
-    while (++step <= job.start.step + job.seconds * 50) {
-      const blocks = [2 * wheel + 1];
-      wheel = draw(job.seed, step) < 1 / 8 ? wheel + 1 : 0;
-      if (wheel === 8) return seconds;
-      const words = [...blocks, 2 * wheel].filter((block) => !seen.has(block));
-      const observation = {
-        is: "code",
-        words: words.flatMap((word) => [word, 1]),
-        moment: place(job.seed, step, wheel),
-      };
-      for (const word of words) seen.set(word, observation);
-    }
-    learn(search, job, hasCoverage ? [...new Set(seen.values())] : [], place(job.seed, step - 1, wheel));
+    const rollout = tryVault(job);
+    if (!rollout) return seconds;
+    learn(search, job, hasCoverage ? rollout.observations : [], rollout.end);
     seconds += job.seconds;
   }
   return Infinity;

@@ -4,14 +4,14 @@ import { listNewEvidence, tallyAll } from "../../server/explore/exploration.ts";
 import { beginSearch, learn } from "../../server/explore/search.ts";
 import { parseAddress } from "../../server/queue/address.ts";
 import { createNoveltyFilter } from "../../server/queue/novelty.ts";
-import { beginWarmth, CHOICES, chooseMatch, warmUp } from "../../server/queue/warmth.ts";
+import { beginFleetWarmth, CHOICES, chooseMatch, warmUp } from "../../server/queue/warmth.ts";
 import { toRef } from "../../server/store/moments.ts";
 
 const at = (timeline, seconds) => toRef(timeline, seconds, seconds * 1e9);
 const ROOT = at("root", 1);
 
 function makeTaker(held, ...stops) {
-  const taker = { jobs: 1, tickets: { size: held }, warmth: beginWarmth() };
+  const taker = { jobs: 1, tickets: { size: held }, warmth: beginFleetWarmth().join() };
   warmUp(taker.warmth, [ROOT, ...stops]);
   return taker;
 }
