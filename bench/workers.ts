@@ -19,9 +19,12 @@ import { compareAtLeast, type Row, readMainThreadSeconds } from "./row.ts";
 import { open } from "./search.ts";
 
 const MIN_SHARE = 0.9;
-const SEARCH_SECONDS = 60;
+/** This is half of a search's default. A host's speed can drift by a fifth, which would decide a short comparison. */
+const SEARCH_SECONDS = 300;
+/** The coordinator replays most first examples within this time. */
+const EARLY_SECONDS = 60;
 /** The rollouts that both sides run alike. */
-const SAME = { rollouts: 40, seconds: 2 };
+const SAME = { rollouts: 300, seconds: 2 };
 const CROWD = { workers: 200, seconds: 15 };
 
 type Redis = Awaited<ReturnType<typeof startRedis>>;
@@ -135,9 +138,22 @@ async function* measure({ engine, name, prepare }: Session, redis: Redis): Async
     MIN_SHARE,
   );
   const samples: Sample[] = [];
-  const local = await searchAfresh({ duration: SEARCH_SECONDS });
-  const remote = await searchOnWorkers({ duration: SEARCH_SECONDS }, record(queue, samples));
+  const early = { local: 0, remote: 0 };
+  const timed = (side: keyof typeof early): Partial<ExploreOptions> => ({
+    duration: SEARCH_SECONDS,
+    onReport(report) {
+      if (report.seconds <= EARLY_SECONDS) early[side] = speed(report);
+    },
+  });
+  const local = await searchAfresh(timed("local"));
+  const remote = await searchOnWorkers(timed("remote"), record(queue, samples));
   yield compareAtLeast(`The same in a search of ${SEARCH_SECONDS} s`, speed(remote), speed(local), MIN_SHARE);
+  yield {
+    what: `The same in its first ${EARLY_SECONDS} s`,
+    measured: `${early.remote.toFixed(2)} / ${early.local.toFixed(2)} = ${(early.remote / early.local).toFixed(2)}`,
+    target: "",
+    met: true,
+  };
   yield {
     what: "The coordinator's CPU time in each, its replays included",
     measured: [there, remote]
