@@ -23,8 +23,8 @@ const MIN_SHARE = 0.9;
 const SEARCH_SECONDS = 300;
 /** The coordinator replays most first examples within this time. */
 const EARLY_SECONDS = 60;
-/** The rollouts that both sides run alike. */
-const SAME = { rollouts: 300, seconds: 2 };
+/** The rollouts that both sides run alike, once in each round. Each round begins with cold VMs and new workers. */
+const SAME = { rounds: 6, rollouts: 80, seconds: 2 };
 const CROWD = { workers: 200, seconds: 15 };
 
 type Redis = Awaited<ReturnType<typeof startRedis>>;
@@ -130,11 +130,19 @@ async function* measure({ engine, name, prepare }: Session, redis: Redis): Async
     }
   }
 
-  const [here, there] = [await searchAfresh(same), await searchOnWorkers(same, queue)];
+  const sides = [() => searchAfresh(same), () => searchOnWorkers(same, queue)].map((searchOnce) => ({
+    searchOnce,
+    speed: 0,
+  }));
+  // The sides take turns at going first, so that a drift in the host's speed favours neither.
+  for (let round = 0; round < SAME.rounds; round++) {
+    for (const side of round % 2 ? sides.toReversed() : sides)
+      side.speed += speed(await side.searchOnce()) / SAME.rounds;
+  }
   yield compareAtLeast(
-    `Virtual seconds a second in the same ${SAME.rollouts} rollouts, two one-job workers / two local jobs`,
-    speed(there),
-    speed(here),
+    `Virtual seconds a second in the same ${SAME.rollouts} rollouts, two one-job workers / two local jobs; mean of ${SAME.rounds} rounds`,
+    sides[1].speed,
+    sides[0].speed,
     MIN_SHARE,
   );
   const samples: Sample[] = [];
@@ -155,10 +163,8 @@ async function* measure({ engine, name, prepare }: Session, redis: Redis): Async
     met: true,
   };
   yield {
-    what: "The coordinator's CPU time in each, its replays included",
-    measured: [there, remote]
-      .map((one) => `${one.ownSeconds.toFixed(1)} s in ${one.seconds.toFixed(0)} s`)
-      .join(", "),
+    what: "The coordinator's CPU time in that search, its replays included",
+    measured: `${remote.ownSeconds.toFixed(1)} s in ${remote.seconds.toFixed(0)} s`,
     target: "",
     met: true,
   };
