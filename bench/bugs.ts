@@ -12,7 +12,9 @@ import { open, using } from "./search.ts";
 import { choose, type Effort, formatSeconds, listSeeds, timeSearch } from "./searching.ts";
 
 /** The CPU seconds that each search, and each series of restarts, may take. */
-const LIMIT = 30;
+const LIMIT = 120;
+/** The CPU seconds within which the median search should find each bug. */
+const TARGET = 30;
 /** The virtual seconds of the plain run, and of each restart. */
 const LENGTH = 20;
 const JOBS = 2;
@@ -37,7 +39,7 @@ function describe(efforts: Effort[]): string {
 
 async function measure({ name, type, what, property, make, env }: PlantedBug): Promise<Row> {
   const system = make();
-  const seeds = listSeeds(3);
+  const seeds = listSeeds(5);
   const [searches, restarts]: Effort[][] = [[], []];
   let isHidden = true;
   for (const seed of seeds) {
@@ -54,8 +56,8 @@ async function measure({ name, type, what, property, make, env }: PlantedBug): P
   return {
     what: `\`${name}\` (${type}): ${what}. Median of ${seeds.length} seeds, search / restarts`,
     measured: `${describe(searches)} / ${describe(restarts)}${isHidden ? "" : "; it shows in a plain run"}`,
-    target: `within ${LIMIT} s, and not in a plain run`,
-    met: isHidden && median(searches.map(({ cpu }) => cpu)) <= LIMIT,
+    target: `within ${TARGET} s, and not in a plain run`,
+    met: isHidden && median(searches.map(({ cpu }) => cpu)) <= TARGET,
   };
 }
 
